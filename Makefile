@@ -1,0 +1,38 @@
+PYTHON ?= python3
+CORES ?= 8
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-deps
+
+.PHONY: paper test lint pins
+
+paper: .venv/installed
+	$(BIN)/snakemake --cores $(CORES)
+
+test: .venv/installed-test
+	$(BIN)/python -m pytest --quiet --numprocesses 2
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+	$(BIN)/snakemake --dry-run --quiet rules
+
+# Needs uv. The pins hold for every platform and every supported Python.
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+pins:
+	$(COMPILE) --output-file envs/requirements.txt
+	$(COMPILE) --extra test --constraint envs/requirements.txt --output-file envs/requirements-test.txt
+
+.venv/installed: envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gsbp needs Python 3.11 or newer: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --requirement envs/requirements.txt
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/installed-test: envs/requirements-test.txt .venv/installed
+	$(INSTALL) --requirement envs/requirements-test.txt
+	touch $@

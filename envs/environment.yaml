@@ -1,0 +1,10 @@
+# From the repository's root: conda env create --file envs/environment.yaml
+name: gsbp
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - --requirement requirements.txt
+      - --editable ..

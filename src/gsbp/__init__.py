@@ -1,0 +1,78 @@
+"""Global summation-by-parts operators on curved and non-conforming meshes.
+
+The names in `__all__` are the public interface. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gsbp.errors import BlowUpError, GsbpError
+    from gsbp.formats.mesh_files import read_mesh
+    from gsbp.formats.pictures import plot
+    from gsbp.formats.stored import load, save
+    from gsbp.formats.vtu import write_vtu
+    from gsbp.mesh.generators import box, from_boxes, weave
+    from gsbp.mesh.grids import grid_operators
+    from gsbp.operators.discretization import discretize
+    from gsbp.sbp1d.finite_difference import finite_difference
+    from gsbp.sbp1d.spectral import gauss, lobatto, radau
+    from gsbp.solvers.acoustics import Acoustics
+    from gsbp.solvers.advection import Advection
+    from gsbp.solvers.burgers import Burgers
+    from gsbp.solvers.solve import solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Acoustics",
+    "Advection",
+    "BlowUpError",
+    "Burgers",
+    "GsbpError",
+    "box",
+    "discretize",
+    "finite_difference",
+    "from_boxes",
+    "gauss",
+    "grid_operators",
+    "load",
+    "lobatto",
+    "plot",
+    "radau",
+    "read_mesh",
+    "save",
+    "solve",
+    "weave",
+    "write_vtu",
+]
+
+# Names load on first use, so that `gsbp --help` and small scripts do not wait for numba, xarray or matplotlib.
+_MODULES = {
+    "errors": ["BlowUpError", "GsbpError"],
+    "formats.mesh_files": ["read_mesh"],
+    "formats.pictures": ["plot"],
+    "formats.stored": ["load", "save"],
+    "formats.vtu": ["write_vtu"],
+    "mesh.generators": ["box", "from_boxes", "weave"],
+    "mesh.grids": ["grid_operators"],
+    "operators.discretization": ["discretize"],
+    "sbp1d.finite_difference": ["finite_difference"],
+    "sbp1d.spectral": ["gauss", "lobatto", "radau"],
+    "solvers.acoustics": ["Acoustics"],
+    "solvers.advection": ["Advection"],
+    "solvers.burgers": ["Burgers"],
+    "solvers.solve": ["solve"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"gsbp.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'gsbp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

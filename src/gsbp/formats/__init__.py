@@ -1,0 +1,1 @@
+"""Mesh files in; netCDF, VTU and pictures out."""

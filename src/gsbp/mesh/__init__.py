@@ -1,0 +1,1 @@
+"""Elements, their geometry, the overlaps of their faces, and mesh generators."""

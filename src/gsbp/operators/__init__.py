@@ -1,0 +1,1 @@
+"""Metrics, interfaces, the global operator, its sparse form and its verification."""

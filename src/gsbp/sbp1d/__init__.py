@@ -1,0 +1,1 @@
+"""One-dimensional summation-by-parts operators on [0, 1]."""

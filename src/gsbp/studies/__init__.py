@@ -1,0 +1,1 @@
+"""Configuration, runs, rates, tables, figures and the report."""
