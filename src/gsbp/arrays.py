@@ -1,0 +1,140 @@
+"""Array helpers, and the checks that turn users' input into arrays."""
+
+from collections.abc import Iterator, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gsbp.errors import GsbpError
+
+Array = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+
+
+def whole_number(value: Any, name: str, lowest: int, highest: int | None = None) -> int:
+    """`value` as an int, if it is a whole number within the limits."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole or value < lowest or (highest is not None and value > highest):
+        limits = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
+        raise GsbpError(f"{name} must be a whole number {limits}, not {value!r}.")
+    return int(value)
+
+
+def finite_number(value: Any, name: str) -> float:
+    """`value` as a float, if it is one finite real number."""
+    array = real_array(value, name)
+    if array.ndim:
+        raise GsbpError(f"{name} must be one number, not an array of shape {array.shape}.")
+    return float(array)
+
+
+def numeric_array(values: Any, name: str) -> Array:
+    """`values` as float64 or complex128. It may be the caller's own array, so do not write to it."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise GsbpError(f"{name} must be an array of numbers, but its rows differ in length.") from None
+    if array.dtype.kind not in "biufc":
+        raise GsbpError(f"{name} must hold numbers, not {type(values).__name__} ({array.dtype}).")
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def real_array(values: Any, name: str) -> Array:
+    """`values` as finite float64."""
+    array = numeric_array(values, name)
+    if array.dtype.kind == "c":
+        raise GsbpError(f"{name} must be real, not complex.")
+    if not np.isfinite(array).all():
+        raise GsbpError(f"{name} must be finite, but holds NaN or infinity.")
+    return array
+
+
+def field(values: Any, size: int, name: str) -> Array:
+    """`values` as a contiguous vector of `size` real or complex numbers."""
+    array = numeric_array(values, name)
+    if array.shape != (size,):
+        found = f"length {len(array)}" if array.ndim == 1 else f"shape {array.shape}"
+        raise GsbpError(f"{name} has {found}, but a flat array of length {size} is needed.")
+    return np.ascontiguousarray(array)
+
+
+def coefficient(values: Any, size: int, name: str) -> Array:
+    """One real number or a real field, as a private vector of length `size`."""
+    array = real_array(values, name)
+    return np.broadcast_to(array.copy(), (size,)) if array.ndim == 0 else field(array, size, name).copy()
+
+
+def components(values: Any, count: int, name: str) -> list[Any]:
+    """The `count` entries of a vector whose entries may be numbers or fields."""
+    listed = isinstance(values, Sequence) or (isinstance(values, np.ndarray) and values.ndim > 0)
+    if not listed or len(values) != count:
+        found = f"{len(values)}" if listed else f"a {type(values).__name__}"
+        raise GsbpError(f"{name} must have {count} components, not {found}.")
+    return list(values)
+
+
+def read_only(array: Array) -> Array:
+    """The same array, locked: compiled operators keep derived copies that a later edit would not reach."""
+    array.flags.writeable = False
+    return array
+
+
+def chunks(count: int, cost: int = 1, budget: int = 2**16) -> Iterator[slice]:
+    """Slices over `count` items of `cost` numbers each, small enough for temporaries to stay in cache."""
+    step = max(1, budget // cost)
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def label_rows(*columns: Array) -> tuple[Array, Array]:
+    """Number the distinct rows of a table given by columns: the first row of each kind, and each row's kind."""
+    varying = [column for column in columns if (column[1:] != column[:1]).any()]
+    count = len(columns[0])
+    if not varying:
+        return np.zeros(min(count, 1), int), np.zeros(count, int)
+    order = np.lexsort(varying[::-1])
+    starts = np.zeros(count, bool)
+    starts[0] = True
+    for column in varying:
+        starts[1:] |= np.diff(column[order]).astype(bool)
+    labels = np.empty(count, int)
+    labels[order] = np.cumsum(starts) - 1
+    return order[starts], labels
+
+
+def rows_by_kind(*columns: Array) -> list[Array]:
+    """The row numbers of each distinct row of a table given by columns, in rising order."""
+    first, labels = label_rows(*columns)
+    if len(first) <= 1:
+        return [np.arange(len(labels))] * len(first)
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
+def along(matrix: Array, values: Array, axis: int) -> Array:
+    """Apply `matrix` along one axis of `values`. A stack of matrices pairs with the first axis of `values`."""
+    shape = values.shape
+    axis %= len(shape)
+    result = (*shape[:axis], matrix.shape[-2], *shape[axis + 1 :])
+    after = int(np.prod(shape[axis + 1 :]))
+    if matrix.ndim == 3:
+        if after == 1:
+            return (values.reshape(len(values), -1, shape[axis]) @ matrix.transpose(0, 2, 1)).reshape(result)
+        return (matrix[:, None] @ values.reshape(len(values), -1, shape[axis], after)).reshape(result)
+    if after == 1:
+        return (values.reshape(-1, shape[axis]) @ matrix.T).reshape(result)
+    if not isinstance(matrix, np.ndarray):  # SciPy's sparse arrays multiply two-dimensional arrays only.
+        moved = np.moveaxis(values, axis, 0)
+        return np.moveaxis((matrix @ moved.reshape(len(moved), -1)).reshape(-1, *moved.shape[1:]), 0, axis)
+    if after * shape[axis] <= 64:  # One wide product beats a stack of tiny ones.
+        return (values.reshape(-1, shape[axis] * after) @ np.kron(matrix.T, np.eye(after))).reshape(result)
+    return (matrix @ values.reshape(-1, shape[axis], after)).reshape(result)
+
+
+def outer(vectors: Sequence[Array]) -> Array:
+    """The tensor product of vectors, along trailing axes. Their leading axes broadcast."""
+    product = vectors[0]
+    for count, vector in enumerate(vectors[1:], start=1):
+        product = product[..., None] * vector.reshape(*vector.shape[:-1], *[1] * count, -1)
+    return product

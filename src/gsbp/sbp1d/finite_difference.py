@@ -1,0 +1,72 @@
+"""Diagonal-norm finite-difference operators on equally spaced points."""
+
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from gsbp.arrays import whole_number
+from gsbp.errors import GsbpError
+from gsbp.sbp1d.finite_difference_tables import TABLES
+from gsbp.sbp1d.operator import FINITE_DIFFERENCE, Operator1D
+
+MAX_POINTS = 10**6
+
+
+def finite_difference(order: int, points: int) -> Operator1D:
+    """The operator of interior `order` 2, 4, 6 or 8 on `points` equally spaced nodes, both ends included.
+
+    Its rows near the ends are exact to degree `order / 2`, and its weights to degree `order - 1`.
+    """
+    least = minimum_points(order)
+    points = whole_number(points, f"The number of points for order {order}", least, MAX_POINTS)
+    return _finite_difference(int(order), points)
+
+
+def minimum_points(order: int) -> int:
+    """The fewest points on which the two boundary closures do not overlap."""
+    if whole_number(order, "The order", 1) not in TABLES:
+        raise GsbpError(f"There is no finite-difference operator of order {order}. Choose 2, 4, 6 or 8.")
+    return 2 * len(TABLES[order].closure)
+
+
+def fractions(text: str) -> list[Fraction]:
+    """One row of a table."""
+    return [Fraction(word) for word in text.split()]
+
+
+@lru_cache(maxsize=256)
+def _finite_difference(order: int, points: int) -> Operator1D:
+    table = TABLES[order]
+    end_weights = fractions(table.weights)
+    width, last = len(end_weights), points - 1
+    weights = np.ones(points)
+    weights[:width] = weights[: -width - 1 : -1] = [float(weight) for weight in end_weights]
+
+    inner = np.arange(width, points - width)
+    rows, columns, values = [], [], []
+    for offset, value in enumerate(fractions(table.stencil), start=-order // 2):
+        rows.append(inner)
+        columns.append(inner + offset)
+        values.append(np.full(len(inner), float(value)))
+    for row, (weight, text) in enumerate(zip(end_weights, table.closure, strict=True)):
+        entries = np.array([float(weight * value) for value in fractions(text)])
+        reach = np.arange(len(entries))
+        rows += [np.full_like(reach, row), np.full_like(reach, last - row)]
+        columns += [reach, last - reach]
+        values += [entries, -entries]
+    Q = sparse.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), (points, points))
+    Q.eliminate_zeros()
+    return Operator1D(
+        family=FINITE_DIFFERENCE,
+        degree=order // 2,
+        size=points,
+        quadrature_degree=order - 1,
+        source="Mattsson and Nordström (2004)",
+        nodes=np.arange(points) / last,
+        weights=weights / last,
+        left=np.eye(1, points, 0)[0],
+        right=np.eye(1, points, last)[0],
+        _sparse_Q=Q,
+    )

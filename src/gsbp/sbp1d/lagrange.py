@@ -1,0 +1,41 @@
+"""Lagrange polynomials: their values and their derivatives."""
+
+import numpy as np
+
+from gsbp.arrays import Array
+
+
+def lagrange(nodes: Array, points: Array) -> Array:
+    """`L_j(points)`, of shape `(*points.shape, len(nodes))`. At a node it is exactly a unit vector."""
+    return _other_factors(nodes, np.asarray(points)) / np.diagonal(_other_factors(nodes, nodes))
+
+
+def differentiation(nodes: Array) -> Array:
+    """The matrix `L_j'(nodes_i)`. Its diagonal is minus the row's sum, so that constants have no slope."""
+    scale = np.diagonal(_other_factors(nodes, nodes))
+    matrix = scale[:, None] / scale / (nodes[:, None] - nodes + np.eye(len(nodes)))
+    np.fill_diagonal(matrix, 0)
+    np.fill_diagonal(matrix, -matrix.sum(axis=1))
+    return matrix
+
+
+def window_start(count: int, width: int, points: Array) -> Array:
+    """The first of the `width` nodes nearest to each point, among `count` equally spaced nodes on [0, 1]."""
+    interval = np.floor(np.asarray(points) * (count - 1)).astype(int)
+    return np.clip(interval + 1 - width // 2, 0, count - width)
+
+
+def local_lagrange(count: int, width: int, points: Array) -> tuple[Array, Array]:
+    """Interpolate from `count` equally spaced nodes on [0, 1]: each point's first node, and its `width` weights."""
+    width = min(width, count)
+    start = window_start(count, width, points)
+    return start, lagrange(np.arange(float(width)), np.asarray(points) * (count - 1) - start)
+
+
+def _other_factors(nodes: Array, points: Array) -> Array:
+    """The product of `points - nodes_k` over all `k ≠ j`, for each `j`."""
+    factors = points[..., None] - nodes
+    products = np.ones_like(factors)
+    products[..., 1:] = np.cumprod(factors[..., :-1], axis=-1)
+    products[..., :-1] *= np.cumprod(factors[..., :0:-1], axis=-1)[..., ::-1]
+    return products

@@ -1,0 +1,79 @@
+"""Collocated spectral operators: `Q_ij = ∫ L_i L_j'` on the nodes of a Gaussian quadrature rule."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+
+from gsbp.arrays import Array, whole_number
+from gsbp.sbp1d.lagrange import differentiation, lagrange
+from gsbp.sbp1d.operator import Operator1D
+
+MAX_DEGREE = 20
+
+# Each node fixed at an end of the interval costs the quadrature one degree.
+_FIXED_ENDS = {"gauss": 0, "radau": 1, "lobatto": 2}
+
+
+def gauss(degree: int) -> Operator1D:
+    """The operator on `degree + 1` Gauss-Legendre nodes. No node lies on an end. The weights are exact to 2N + 1."""
+    return spectral("gauss", whole_number(degree, "The degree", 1, MAX_DEGREE))
+
+
+def lobatto(degree: int) -> Operator1D:
+    """The operator on `degree + 1` Gauss-Lobatto nodes. Both ends are nodes. The weights are exact to 2N - 1."""
+    return spectral("lobatto", whole_number(degree, "The degree", 1, MAX_DEGREE))
+
+
+def radau(degree: int) -> Operator1D:
+    """The operator on `degree + 1` Gauss-Radau nodes. The left end is a node. The weights are exact to 2N."""
+    return spectral("radau", whole_number(degree, "The degree", 1, MAX_DEGREE))
+
+
+@cache
+def spectral(family: str, degree: int) -> Operator1D:
+    """The operator of any degree. It is computed in extended precision where there is one, and rounded once."""
+    roots = _roots(family, degree)
+    nodes = (roots + 1) / 2
+    # The Christoffel function gives the weights, once Lobatto's last polynomial has its discrete norm.
+    inverse_norms = 2 * np.arange(degree + 1) + 1
+    if family == "lobatto":
+        inverse_norms[-1] = degree
+    weights = 1 / (legendre.legvander(roots, degree) ** 2 @ inverse_norms)
+    left, right = lagrange(nodes, np.array([0, 1], nodes.dtype))
+    Q = weights[:, None] * differentiation(nodes)
+    Q = (Q - Q.T + np.outer(right, right) - np.outer(left, left)) / 2
+    if family != "radau":  # The kernels halve their work when the mirror symmetry is exact.
+        Q, weights, right = (Q - Q[::-1, ::-1]) / 2, (weights + weights[::-1]) / 2, left[::-1]
+    return Operator1D(
+        family=family,
+        degree=degree,
+        size=degree + 1,
+        quadrature_degree=2 * degree + 1 - _FIXED_ENDS[family],
+        source="Lagrange collocation",
+        nodes=nodes.astype(float),
+        weights=weights.astype(float),
+        left=left.astype(float),
+        right=right.astype(float),
+        _sparse_Q=sparse.csr_array(Q.astype(float)),
+    )
+
+
+def _roots(family: str, degree: int) -> Array:
+    """The nodes on [-1, 1]: the roots of `P_{N+1}`, `P_{N+1} + P_N` or `P_{N+1} - P_{N-1}`."""
+    series = np.zeros(degree + 2)
+    series[-3:] = {"gauss": (0, 0, 1), "radau": (0, 1, 1), "lobatto": (-1, 0, 1)}[family]
+    roots = np.sort(legendre.legroots(series).real).astype(np.longdouble)
+    for _ in range(3):
+        roots -= _legendre_series(roots, series) / _legendre_series(roots, legendre.legder(series))
+    if family != "gauss":
+        roots[0] = -1
+    if family == "lobatto":
+        roots[-1] = 1
+    return roots if family == "radau" else (roots - roots[::-1]) / 2
+
+
+def _legendre_series(points: Array, series: Array) -> Array:
+    # NumPy's own `legval` rounds its recurrence to double precision.
+    return legendre.legvander(points, len(series) - 1) @ series
