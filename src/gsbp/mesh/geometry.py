@@ -1,0 +1,148 @@
+"""Where the elements lie: each is a box within the coordinates of a root cell."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gsbp.arrays import EPS, Array, along, chunks
+from gsbp.errors import GsbpError
+from gsbp.mesh.shapes import Coords, Grids, Mapped, Polynomials, Shapes
+from gsbp.sbp1d.lagrange import differentiation
+from gsbp.sbp1d.spectral import spectral
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """The maps from `[0, 1]^dim` to each element.
+
+    `orientation` is the sign of the Jacobian: a mirrored element keeps its axes, and its metrics take this sign.
+    `precision` is the relative error of the coordinates that the mesh was made from.
+    """
+
+    shapes: Shapes
+    roots: Array
+    lower: Array
+    upper: Array
+    orientation: Array
+    precision: float = EPS
+
+    @classmethod
+    def of_whole_cells(cls, shapes: Shapes, count: int, dim: int, precision: float = EPS) -> "Geometry":
+        """One element for each root cell."""
+        ones = np.ones((count, dim))
+        return cls(shapes, np.arange(count), 0 * ones, ones, np.ones(count, np.int8), precision)
+
+    def __len__(self) -> int:
+        return len(self.roots)
+
+    @property
+    def dim(self) -> int:
+        return self.lower.shape[1]
+
+    @property
+    def base(self) -> Shapes:
+        """The root cells before any map."""
+        shapes = self.shapes
+        while isinstance(shapes, Mapped):
+            shapes = shapes.inner
+        return shapes
+
+    def intervals(self, elements: Array) -> Array:
+        """How many cells of a structured block each element spans along each axis; 1 for other elements."""
+        base = self.base
+        if not isinstance(base, Grids):
+            return np.ones((len(elements), self.dim), int)
+        cells = np.array([block.shape[1:] for block in base.blocks])[self.roots[elements]] - 1
+        return np.ceil(cells * (self.upper[elements] - self.lower[elements])).astype(int)
+
+    def points(self, elements: Array, coords: Coords) -> Array:
+        """Points `(dim, elements, m_0, m_1, ...)` on a tensor grid, given by `(1, m)` or `(elements, m)` per axis."""
+        lower, upper = self.lower[elements], self.upper[elements]
+        if lower.any() or (upper != 1).any():
+            coords = [lower[:, k, None] * (1 - axis) + upper[:, k, None] * axis for k, axis in enumerate(coords)]
+        return self.shapes.points(self.roots[elements], coords)
+
+    def points_at(self, elements: Array, reference: Array) -> Array:
+        """One point `(dim, elements)` in each element, from `reference` of shape `(elements, dim)`."""
+        return self.points(elements, list(reference.T[:, :, None])).reshape(self.dim, -1)
+
+    def tangents_at(self, elements: Array, reference: Array) -> Array:
+        """`∂x_k/∂ξ_j` as `(elements, k, j)`, by differences that stay inside the element."""
+        tangents = np.empty((len(elements), self.dim, self.dim))
+        for j, step in enumerate(1e-4 * np.eye(self.dim)):
+            ahead, behind = np.minimum(reference + step, 1), np.maximum(reference - step, 0)
+            change = self.points_at(elements, ahead) - self.points_at(elements, behind)
+            tangents[:, :, j] = (change / (ahead - behind)[:, j]).T
+        return tangents
+
+    def nearest(self, elements: Array, targets: Array, start: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The reference points between `lower` and `upper` that map nearest to `targets`, and their distances."""
+        reference, active = start.copy(), np.arange(len(elements))
+        for _ in range(40):
+            own, at, low, high = elements[active], reference[active], lower[active], upper[active]
+            miss = (targets[:, active] - self.points_at(own, at)).T
+            tangents = self.tangents_at(own, at)
+            pull = np.einsum("ekj,ek->ej", tangents, miss)
+            # A coordinate that presses on its bound stays there, and the others move without it.
+            free = ~(((at <= low) & (pull <= 0)) | ((at >= high) & (pull >= 0)))
+            tangents *= free[:, None, :]
+            gram = tangents.transpose(0, 2, 1) @ tangents
+            gram += np.eye(self.dim) * (1e-14 * gram + (gram == 0))
+            step = np.linalg.solve(gram, (pull * free)[..., None])[..., 0]
+            reference[active] = np.clip(at + np.clip(step, -0.25, 0.25), low, high)
+            moved = np.linalg.norm(np.einsum("ekj,ej->ek", tangents, reference[active] - at), axis=1)
+            noise = 4 * EPS * np.abs(targets[:, active]).max(axis=0) + 1e-6 * np.linalg.norm(miss, axis=1)
+            active = active[moved > noise + 4 * EPS * np.abs(tangents).max(axis=(1, 2))]
+            if not len(active):
+                break
+        return reference, np.linalg.norm(targets - self.points_at(elements, reference), axis=0)
+
+    def oriented(self, labels: Array | None = None) -> "Geometry":
+        """The same geometry with each element's orientation measured. A folded element is refused."""
+        base = self.base
+        orientation = np.empty(len(self), np.int8)
+        gridded = isinstance(base, Grids)
+        degree = len(base.reference) - 1 if isinstance(base, Polynomials) else 1
+        nodes = spectral("lobatto", max(degree, 1 + isinstance(self.shapes, Mapped))).nodes
+        for part in chunks(len(self), len(nodes) ** self.dim, budget=1 if gridded else 2**15):
+            elements = np.arange(part.start, part.stop)
+            if gridded:
+                x = self.points(elements, [np.linspace(0, 1, n + 1)[None] for n in self.intervals(elements)[0]])
+                jacobian = determinant([np.gradient(x, axis=2 + j) for j in range(self.dim)])
+            else:
+                x = self.points(elements, [nodes[None]] * self.dim)
+                x = x - x[(..., *[slice(1)] * self.dim)]
+                jacobian = determinant([along(differentiation(nodes), x, 2 + j) for j in range(self.dim)])
+            jacobian = jacobian.reshape(len(elements), -1)
+            orientation[part] = np.sign(jacobian.sum(axis=1))
+            jacobian *= orientation[part, None]
+            # A Jacobian that only reaches zero, at a collapsed edge, is still usable with interior nodes.
+            folded = ~(jacobian.min(axis=1) > -1e-9 * jacobian.max(axis=1))
+            if folded.any():
+                self.refuse_folded(elements[folded][0], labels)
+        return replace(self, orientation=orientation)
+
+    def refuse_folded(self, element: int, labels: Array | None = None) -> None:
+        raise GsbpError(
+            f"{self.describe(element, labels).capitalize()} is folded or flat: its Jacobian is not positive "
+            "throughout. Check the order of its nodes, use a gentler map, or remesh there."
+        )
+
+    def describe(self, element: int, labels: Array | None = None) -> str:
+        """An element's name and place, for messages."""
+        center = self.points_at(np.array([element]), np.full((1, self.dim), 0.5))[:, 0]
+        place = ", ".join(f"{value:.6g}" for value in center)
+        return f"element {element if labels is None else labels[element]} near ({place})"
+
+
+def cross(tangents: list[Array]) -> Array:
+    """The vector `n` with `n · v = det(v, *tangents)`. Components lie along the first axis."""
+    if len(tangents) == 1:
+        return np.stack([tangents[0][1], -tangents[0][0]])
+    a, b = tangents
+    return np.stack([a[k - 2] * b[k - 1] - a[k - 1] * b[k - 2] for k in range(3)])
+
+
+def determinant(tangents: list[Array]) -> Array:
+    """The Jacobian from the tangents along each reference axis."""
+    return np.einsum("k...,k...->...", tangents[0], cross(tangents[1:]))

@@ -1,0 +1,75 @@
+"""The mesh: a value whose methods return new meshes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gsbp.arrays import Array, read_only
+from gsbp.errors import GsbpError
+from gsbp.mesh.geometry import Geometry
+from gsbp.mesh.periodicity import join_periodic, require_translations
+from gsbp.mesh.refinement import refine
+from gsbp.mesh.shapes import Mapped
+from gsbp.mesh.topology import Topology
+
+
+class Mesh:
+    """Quadrilaterals or hexahedra, and the overlaps of their faces. It knows no degree of the solution."""
+
+    def __init__(self, geometry: Geometry, topology: Topology) -> None:
+        self._geometry = geometry
+        self._topology = topology
+
+    def __len__(self) -> int:
+        return len(self._geometry)
+
+    def __repr__(self) -> str:
+        return f"<Mesh: {len(self)} elements in {self.dim}D, boundaries {list(self.boundary_names)}>"
+
+    @property
+    def dim(self) -> int:
+        """2 or 3."""
+        return self._geometry.dim
+
+    @cached_property
+    def centers(self) -> Array:
+        """The image of each element's reference centre, as `(dim, elements)`."""
+        points = self._geometry.points(np.arange(len(self)), [np.array([[0.5]])] * self.dim)
+        return read_only(points.reshape(self.dim, -1))
+
+    @property
+    def boundary_names(self) -> tuple[str, ...]:
+        """The names of the boundaries that are not periodic."""
+        return tuple(self._topology.names)
+
+    def mapped(self, f: Callable[..., Any]) -> "Mesh":
+        """The mesh moved by `(X, Y) = f(x, y)`, or `(X, Y, Z) = f(x, y, z)`. `f` takes and returns arrays."""
+        if not callable(f):
+            raise GsbpError(f"The map must be a function such as `lambda x, y: (2 * x, y)`, not {f!r}.")
+        geometry = replace(self._geometry, shapes=Mapped(self._geometry.shapes, f)).oriented()
+        # A fold that runs along faces leaves each element sound, but mirrors some and not their neighbours.
+        turned = geometry.orientation * self._geometry.orientation
+        if (turned != turned[0]).any():
+            geometry.refuse_folded(int(np.flatnonzero(turned != np.sign(turned.sum() + 0.5))[0]))
+        require_translations(geometry, self._topology)
+        return Mesh(geometry, self._topology)
+
+    def refined(self, where: Any = None) -> "Mesh":
+        """The mesh with chosen elements halved along every axis. Call it again to go deeper.
+
+        `where` is a mask over the elements, or a test `where(x, y)` of their centres. The default is all of them.
+        """
+        chosen = np.asarray(True if where is None else where(*self.centers) if callable(where) else where)
+        if chosen.dtype != bool or chosen.shape not in ((), (len(self),)):
+            raise GsbpError(
+                f"where must give one True or False for each of the {len(self)} elements, "
+                f"not {chosen.dtype} values of shape {chosen.shape}."
+            )
+        return Mesh(*refine(self._geometry, self._topology, np.broadcast_to(chosen, len(self))))
+
+    def periodic(self, a: str, b: str) -> "Mesh":
+        """The mesh with boundaries `a` and `b` joined. They differ by a translation; their faces need not match."""
+        return Mesh(self._geometry, join_periodic(self._geometry, self._topology, a, b))

@@ -1,0 +1,70 @@
+"""Split elements in half along every axis."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.mesh.geometry import Geometry
+from gsbp.mesh.topology import Sides, Topology
+
+# An end this close to the middle of a face, relative to the overlap, is on it: no sliver is cut off.
+_SLIVER = 1e-9
+
+
+def refine(geometry: Geometry, topology: Topology, chosen: Array) -> tuple[Geometry, Topology]:
+    """Replace each chosen element by its `2^dim` children, in C order. They keep the parent's map."""
+    dim = geometry.dim
+    counts = np.where(chosen, 2**dim, 1)
+    first_child = np.cumsum(counts) - counts
+    parent = np.repeat(np.arange(len(geometry)), counts)
+    bits = 1 << np.arange(dim)[::-1]
+    upper_half = ((np.arange(len(parent)) - first_child[parent])[:, None] & bits) > 0
+    lower_half = chosen[parent, None] & ~upper_half
+    lower, upper = geometry.lower[parent], geometry.upper[parent]
+    middle = (lower + upper) / 2
+    children = replace(
+        geometry,
+        roots=geometry.roots[parent],
+        lower=np.where(upper_half, middle, lower),
+        upper=np.where(lower_half, middle, upper),
+        orientation=geometry.orientation[parent],
+    )
+
+    (a, b), overlap_origin = _cut([topology.a, topology.b], chosen)
+    (boundary,), boundary_origin = _cut([topology.boundary], chosen)
+    a, b, boundary = (_on_children(sides, chosen, first_child, bits) for sides in (a, b, boundary))
+    below, axis = np.nonzero(lower_half)
+    return children, Topology(
+        Sides.joined([a, Sides.whole(below, 2 * axis + 1, dim)]),
+        Sides.joined([b, Sides.whole(below + bits[axis], 2 * axis, dim)]),
+        np.concatenate([topology.periodic[overlap_origin], np.zeros(len(below), bool)]),
+        boundary,
+        {name: mask[boundary_origin] for name, mask in topology.names.items()},
+    )
+
+
+def _cut(paired: list[Sides], chosen: Array) -> tuple[list[Sides], Array]:
+    """Cut paired rectangles wherever one crosses the middle of a chosen element. Also gives each piece's old row."""
+    origin = np.arange(len(paired[0]))
+    for which in range(len(paired)):
+        for j in range(paired[0].dim - 1):
+            sides = paired[which]
+            t = (0.5 - sides.start[:, j]) / (sides.stop - sides.start)[:, j]
+            crosses = chosen[sides.element] & (t > _SLIVER) & (t < 1 - _SLIVER)
+            rows = np.repeat(np.arange(len(sides)), 1 + crosses)
+            second = np.flatnonzero(np.diff(rows) == 0) + 1
+            start, stop = np.zeros((len(rows), sides.dim - 1)), np.ones((len(rows), sides.dim - 1))
+            stop[second - 1, j] = start[second, j] = t[crosses]
+            paired, origin = [old[rows].part(start, stop) for old in paired], origin[rows]
+    return paired, origin
+
+
+def _on_children(sides: Sides, chosen: Array, first_child: Array, bits: Array) -> Sides:
+    split = chosen[sides.element, None]
+    upper_half = split & (sides.reference(0.5) > 0.5)
+    shift = np.take_along_axis(upper_half, sides.axes, axis=1)
+    start, stop = (np.where(split, 2 * end - shift, end) for end in (sides.start, sides.stop))
+    reach = 2 * _SLIVER * np.abs(stop - start)
+    start, stop = (np.where(end < reach, 0.0, np.where(end > 1 - reach, 1.0, end)) for end in (start, stop))
+    return replace(sides, element=first_child[sides.element] + upper_half @ bits, start=start, stop=stop)

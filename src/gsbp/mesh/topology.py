@@ -1,0 +1,126 @@
+"""How elements meet: rectangles on faces, paired into overlaps or named as boundary.
+
+Face `2 * axis + side` of an element is where reference coordinate `axis` equals `side`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from gsbp.arrays import Array, rows_by_kind
+from gsbp.mesh.geometry import Geometry
+
+DEFAULT_BOUNDARY = "boundary"
+
+
+@dataclass(frozen=True, eq=False)
+class Sides:
+    """Rectangles on faces, each with coordinates `t` in `[0, 1]^(dim - 1)` of its own.
+
+    As `t_j` goes from 0 to 1, the element's coordinate number `axes[j]` goes from `start[j]` to `stop[j]`.
+    """
+
+    element: Array
+    face: Array
+    axes: Array
+    start: Array
+    stop: Array
+
+    @classmethod
+    def whole(cls, element: Array, face: Array, dim: int) -> "Sides":
+        """Whole faces, in the element's own order of axes."""
+        face = np.broadcast_to(face, element.shape).astype(np.int8)
+        ones = np.ones((len(element), dim - 1))
+        return cls(element.astype(int), face, tangential_axes(dim)[face // 2], 0 * ones, ones)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Sides"]) -> "Sides":
+        return cls(*(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.element)
+
+    def __getitem__(self, rows: Any) -> "Sides":
+        return Sides(*(getattr(self, item.name)[rows] for item in fields(self)))
+
+    @property
+    def dim(self) -> int:
+        return self.axes.shape[1] + 1
+
+    @property
+    def face_number(self) -> Array:
+        """Each side's face, numbered through the whole mesh."""
+        return self.element * (2 * self.dim) + self.face
+
+    @property
+    def fraction(self) -> Array:
+        """The share of its face that each rectangle covers, in reference coordinates."""
+        return np.abs(self.stop - self.start).prod(axis=1)
+
+    @property
+    def outward(self) -> Array:
+        """The sign that turns the cross product of the tangents along `t` outward, in a right-handed element."""
+        axis = self.face // 2
+        inversions = (self.axes < axis[:, None]).sum(axis=1) + (self.axes[:, 0] > self.axes[:, -1])
+        return (1 - 2 * (inversions % 2)) * (2 * (self.face % 2) - 1) * np.sign(self.stop - self.start).prod(axis=1)
+
+    def coordinate(self, j: int, t: Array) -> Array:
+        """The element's coordinate at `t_j = t`, for `t` of shape `(m,)` or `(sides, m)`."""
+        return self.start[:, j, None] * (1 - t) + self.stop[:, j, None] * t
+
+    def part(self, start: Array, stop: Array) -> "Sides":
+        """The rectangles from `t = start` to `t = stop`."""
+        return replace(
+            self, start=self.start * (1 - start) + self.stop * start, stop=self.start * (1 - stop) + self.stop * stop
+        )
+
+    def reference(self, t: Array | float) -> Array:
+        """The element's reference coordinates `(sides, dim)` at one point `t` on each side."""
+        reference = np.repeat((self.face % 2)[:, None].astype(float), self.dim, axis=1)
+        np.put_along_axis(reference, self.axes, self.start * (1 - t) + self.stop * t, axis=1)
+        return reference
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The lower and upper corners in the element's reference coordinates."""
+        corners = self.reference(0.0), self.reference(1.0)
+        return np.minimum(*corners), np.maximum(*corners)
+
+    def points(self, geometry: Geometry, grid: Sequence[Array]) -> Array:
+        """Points `(dim, sides, m_0[, m_1])` in space on a tensor grid of `t`."""
+        points = np.empty((self.dim, len(self), *(t.shape[-1] for t in grid)))
+        for rows in rows_by_kind(*self.axes.T):
+            own = self[rows]
+            coords = [(own.face % 2)[:, None].astype(float)] * self.dim
+            for j, t in enumerate(grid):
+                coords[own.axes[0, j]] = own.coordinate(j, t if t.ndim == 1 else t[rows])
+            order = (0, 1, 2 + own.face[0] // 2, *(2 + own.axes[0]))
+            points[:, rows] = geometry.points(own.element, coords).transpose(order)[:, :, 0]
+        return points
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Overlap `i` joins `a[i]` to `b[i]`, point for point in `t`. `names` are masks over `boundary`."""
+
+    a: Sides
+    b: Sides
+    periodic: Array
+    boundary: Sides
+    names: dict[str, Array]
+
+
+def tangential_axes(dim: int) -> Array:
+    """For each normal axis, the other axes in rising order."""
+    return np.array([[j for j in range(dim) if j != axis] for axis in range(dim)], np.int8)
+
+
+def with_default_name(names: dict[str, Array], count: int) -> dict[str, Array]:
+    """Names for `count` boundary sides: empty ones are dropped, and sides that have none get the default."""
+    names = {name: mask for name, mask in names.items() if mask.any()}
+    unnamed = ~np.any([np.zeros(count, bool), *names.values()], axis=0)
+    default = DEFAULT_BOUNDARY
+    while default in names:
+        default = f"unnamed_{default}"
+    return names | {default: unnamed} if unnamed.any() else names

@@ -1,0 +1,112 @@
+"""Meshes from lists of cells: shared corners give the conforming faces, and the geometry gives the rest."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from gsbp.arrays import EPS, Array, label_rows, real_array
+from gsbp.errors import GsbpError
+from gsbp.mesh.coverage import uncovered
+from gsbp.mesh.geometry import Geometry
+from gsbp.mesh.matching import match
+from gsbp.mesh.mesh import Mesh
+from gsbp.mesh.shapes import Polynomials
+from gsbp.mesh.topology import Sides, Topology, with_default_name
+
+
+def from_cells(
+    nodes: Array,
+    vertices: Array,
+    boundaries: dict[str, Array],
+    *,
+    reference: Array | None = None,
+    labels: Array | None = None,
+) -> Mesh:
+    """A mesh of polynomial cells.
+
+    `nodes` is `(cells, g + 1, ..., dim)`, at the positions `reference` in [0, 1] (equally spaced by default).
+    `vertices` is `(cells, 2, ...)`: the point numbers of the corners. Each boundary lists rows `(cell, face)`.
+    `labels` are the cells' numbers in messages.
+    """
+    nodes = real_array(nodes, "The coordinates of the points")
+    count, dim = len(nodes), nodes.shape[-1]
+    reference = np.linspace(0, 1, nodes.shape[1]) if reference is None else np.asarray(reference, float)
+    shapes = Polynomials(np.ascontiguousarray(np.moveaxis(nodes, -1, 1)), reference)
+    geometry = Geometry.of_whole_cells(shapes, count, dim, precision_of(nodes)).oriented(labels)
+
+    a, b, free = _shared_faces(geometry, np.asarray(vertices), labels)
+    names = {}
+    for name, listed in boundaries.items():
+        cell, face = np.asarray(listed, int).reshape(-1, 2).T
+        names[name] = np.isin(free.face_number, cell * 2 * dim + face)
+    named = np.any([np.zeros(len(free), bool), *names.values()], axis=0)
+    touching_a, touching_b = touching_faces(geometry, free[~named], labels)
+    a, b = Sides.joined([a, touching_a]), Sides.joined([b, touching_b])
+    boundary, origin = uncovered(free, Sides.joined([touching_a, touching_b]))
+    names = with_default_name({name: mask[origin] for name, mask in names.items()}, len(boundary))
+    return Mesh(geometry, Topology(a, b, np.zeros(len(a), bool), boundary, names))
+
+
+def precision_of(points: Array) -> float:
+    """The relative error of coordinates: that of float32 if they have been through it."""
+    with np.errstate(over="ignore"):
+        return float(np.finfo(np.float32).eps) if (points.astype(np.float32) == points).all() else EPS
+
+
+def touching_faces(geometry: Geometry, faces: Sides, labels: Array | None) -> tuple[Sides, Sides]:
+    """The overlaps among `faces`. A narrow gap between them is a wall that the user may not mean, so it warns."""
+    if not len(faces):
+        return faces, faces
+    contact = match(geometry, faces, labels=labels)
+    if len(contact.near_misses):
+        first, second = (geometry.describe(element, labels) for element in contact.near_misses[0])
+        warnings.warn(
+            f"{len(contact.near_misses)} pairs of faces nearly touch and stay boundaries, the first between {first} "
+            f"and {second}. To couple them, put both on the same curve or surface. To keep the gap, name them as "
+            "boundaries.",
+            stacklevel=4,
+        )
+    return contact.a, contact.b
+
+
+def _shared_faces(geometry: Geometry, vertices: Array, labels: Array | None) -> tuple[Sides, Sides, Sides]:
+    """The two sides of faces that have the same corner points, and the faces that have no such twin."""
+    dim = geometry.dim
+    corners = np.stack([np.take(vertices, face % 2, axis=1 + face // 2) for face in range(2 * dim)], axis=1)
+    corners = corners.reshape(-1, 2 ** (dim - 1))
+    ordered = np.sort(corners, axis=1)
+    _, kind = label_rows(*ordered.T)
+    # A face collapsed to a point or an edge has no area to couple.
+    collapsed = (np.diff(ordered, axis=1) != 0).sum(axis=1) < dim - 1
+    uses = np.where(collapsed, 1, np.bincount(kind)[kind])
+
+    def sides(faces: Array) -> Sides:
+        return Sides.whole(faces // (2 * dim), faces % (2 * dim), dim)
+
+    def refuse(faces: Array) -> None:
+        names = " and ".join(geometry.describe(face // (2 * dim), labels) for face in faces[:2])
+        raise GsbpError(f"The cells overlap: {names} lie on the same side of one face. Remove one, or remesh there.")
+
+    if (uses > 2).any():
+        crowded = np.flatnonzero(kind == kind[uses.argmax()])
+        names = ", ".join(geometry.describe(face // (2 * dim), labels) for face in crowded[:3])
+        raise GsbpError(f"The cells overlap: one face belongs to {names}. Remove the repeated cell, or remesh there.")
+    twins = np.flatnonzero(uses == 2)
+    first, second = twins[np.argsort(kind[twins], kind="stable")].reshape(-1, 2).T
+    a, b = sides(first), sides(second)
+
+    # Try the 2 or 8 ways to lay one face on the other.
+    grid = corners[second].reshape(-1, *[2] * (dim - 1))
+    axes, start, placed = b.axes.copy(), b.start.copy(), np.zeros(len(b), bool)
+    for order in {tuple(range(dim - 1)), tuple(range(dim - 1))[::-1]}:
+        for flips in np.ndindex(*[2] * (dim - 1)):
+            turned = np.flip(grid.transpose(0, *np.add(order, 1)), tuple(1 + np.flatnonzero(flips)))
+            fits = (turned.reshape(len(b), corners.shape[1]) == corners[first]).all(axis=1)
+            axes[fits], start[fits] = b.axes[fits][:, order], flips
+            placed |= fits
+    b = replace(b, axes=axes, start=start, stop=1 - start)
+    same_side = a.outward * geometry.orientation[a.element] == b.outward * geometry.orientation[b.element]
+    if (same_side | ~placed).any():
+        refuse(np.stack([first, second], axis=1)[same_side | ~placed][0])
+    return a, b, sides(np.flatnonzero(uses == 1))
