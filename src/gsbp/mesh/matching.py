@@ -104,6 +104,7 @@ def match(
     skewed = apart & (gap <= tolerance) & (opposite < -0.999) & (geometry.dim == 3)
     if skewed.any():
         _refuse_skewed(geometry, a[skewed], b[skewed], labels)
+    coincide &= opposite < -0.9
     close = apart & (gap < _NEARLY_TOUCHING * size) & (opposite < -0.9)
     near_misses = np.stack([a.element[close], b.element[close]], axis=1)
     if not coincide.any():

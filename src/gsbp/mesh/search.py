@@ -4,6 +4,7 @@ import numba
 import numpy as np
 
 from gsbp.arrays import Array
+from gsbp.compiling import with_disk_cache
 
 
 def touching_pairs(lower: Array, upper: Array, other_lower: Array, other_upper: Array) -> tuple[Array, Array]:
@@ -42,7 +43,7 @@ def curve_order(points: Array) -> Array:
     return np.argsort(code, kind="stable")
 
 
-@numba.njit(cache=True)
+@with_disk_cache(numba.njit)
 def _descend(lower: Array, upper: Array, tree_lower: Array, tree_upper: Array) -> tuple[Array, Array]:
     leaves = len(tree_lower) // 2
     boxes, found = [0][:0], [0][:0]
