@@ -1,0 +1,54 @@
+"""The order in which each format lists a cell's nodes, as positions `(nodes, dim)` on an integer lattice."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from gsbp.arrays import Array
+
+_CORNERS = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]])
+
+# Edges and faces by their corners. A face is given by a corner and the two that its axes run to.
+_GMSH_EDGES = {2: "01 12 23 30", 3: "01 03 04 12 15 23 26 37 45 47 56 67"}
+_GMSH_FACES = "031 014 043 125 236 457"
+_VTK_PARTS = {2: "01 12 32 03 013", 3: "01 12 32 03 45 56 76 47 04 15 26 37 034 125 014 327 013 457 0134"}
+
+
+def corners(dim: int) -> Array:
+    """The corners anticlockwise, and in 3D bottom before top: the order that all formats share."""
+    return _CORNERS[: 2**dim, :dim]
+
+
+@cache
+def gmsh_lattice(dim: int, degree: int) -> Array:
+    """Corners, edges, faces, and the inside as a cell of its own. A serendipity cell stops after the edges."""
+    if degree <= 0:
+        return np.zeros((1 if degree == 0 else 0, dim), int)
+    parts = [degree * corners(dim)]
+    parts += [_laid(edge, np.arange(1, degree)[:, None], [degree] * dim) for edge in _GMSH_EDGES[dim].split()]
+    if dim == 3:
+        parts += [_laid(face, 1 + gmsh_lattice(2, degree - 2), [degree] * dim) for face in _GMSH_FACES.split()]
+    return np.concatenate([*parts, 1 + gmsh_lattice(dim, degree - 2)])
+
+
+@cache
+def vtk_lattice(*degrees: int) -> Array:
+    """VTK's Lagrange cells. Its quadratic cells, and those of Abaqus, list the first nodes of this order."""
+    dim = len(degrees)
+    parts = [corners(dim) * degrees]
+    for part in _VTK_PARTS[dim].split():
+        lengths = _directions(part, dim) @ degrees
+        inside = list(product(*(range(1, length) for length in lengths[::-1])))
+        parts.append(_laid(part, np.array(inside, int).reshape(-1, len(lengths))[:, ::-1], list(degrees)))
+    return np.concatenate(parts)
+
+
+def _directions(part: str, dim: int) -> Array:
+    first, *others = (corners(dim)[int(corner)] for corner in part)
+    return np.array(others) - first
+
+
+def _laid(part: str, steps: Array, degrees: list[int]) -> Array:
+    """The lattice points that lie `steps` along the axes of an edge, a face or the inside."""
+    return corners(len(degrees))[int(part[0])] * degrees + steps @ _directions(part, len(degrees))
