@@ -1,0 +1,43 @@
+"""Fields and geometry on evenly spaced points that reach each element's rim, for pictures and for ParaView."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gsbp.arrays import Array, along
+from gsbp.errors import GsbpError
+from gsbp.mesh.geometry import Geometry
+from gsbp.mesh.mesh import Mesh
+from gsbp.mesh.shapes import Polynomials, Space
+from gsbp.sbp1d.operator import FINITE_DIFFERENCE, Operator1D
+
+# Stands in for the degree of a map that is no polynomial.
+_CURVED_DEGREE = 4
+
+
+def mesh_of(sbp: Any, action: str) -> Mesh:
+    """The mesh of what `discretize` returned."""
+    if not isinstance(getattr(sbp, "mesh", None), Mesh):
+        raise GsbpError(f"{action} needs the result of gsbp.discretize(mesh, operator), not a {type(sbp).__name__}.")
+    return sbp.mesh
+
+
+def geometry_degree(geometry: Geometry) -> int:
+    """The polynomial degree that draws the elements' shapes."""
+    base = geometry.base
+    degree = len(base.reference) - 1 if isinstance(base, Polynomials) else 1
+    return degree if isinstance(geometry.shapes, Polynomials | Space) else max(degree, _CURVED_DEGREE)
+
+
+def even_points(geometry: Geometry, elements: Array, intervals: Sequence[int]) -> Array:
+    """The points `(dim, elements, m_0 + 1, ...)` that cut each axis into `intervals`."""
+    return geometry.points(elements, [np.linspace(0, 1, count + 1)[None] for count in intervals])
+
+
+def even_values(values: Array, operators: Sequence[Operator1D], intervals: Sequence[int]) -> Array:
+    """`values`, of shape `(elements, n_0, ...)`, at the points of `even_points`."""
+    for axis, (operator, count) in enumerate(zip(operators, intervals, strict=True), start=1):
+        if operator.family != FINITE_DIFFERENCE or count != operator.size - 1:
+            values = along(operator.interpolation(np.linspace(0, 1, count + 1)), values, axis)
+    return values
