@@ -1,0 +1,165 @@
+"""The trace and volume kernels of spectral elements. Each lane of a vector holds a different element.
+
+A task is `(batches, offsets, metrics, inverse_weights)`. For each batch, `offsets` gives where each lane's nodes,
+traces and fluxes start. The other two hold whole vectors, in the order of their use.
+"""
+
+from collections.abc import Iterator, Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from gsbp.kernels.algebra import multiply, transpose
+from gsbp.kernels.compilation import Call, padded
+from gsbp.kernels.form import Form
+from gsbp.kernels.vector import INT32, Code, Memory, Registers, Vector
+from gsbp.sbp1d.operator import Operator1D
+
+Operators = tuple[Operator1D, ...]
+
+
+def face_rows(shape: Sequence[int], axis: int) -> tuple[int, int]:
+    """The number of rows in a face normal to `axis`, and their length."""
+    face = [n for j, n in enumerate(shape) if j != axis]
+    return prod(face[:-1]), face[-1]
+
+
+def element_traces(code: Code, task: Memory, call: Call, operators: Operators, form: Form) -> None:
+    """`traces = E inputs(u)` on every face."""
+    shape = [operator.size for operator in operators]
+    face_starts = np.cumsum([0, *(prod(shape) // n for n in shape for _ in range(2))])
+    inputs = [code.registers(prod(shape)) for _ in range(form.input_count)]
+    traces = [code.registers(face_starts[-1]) for _ in inputs]
+    for batch in code.loop(0, task[0]):
+        offsets = task[1].memory(INT32) + batch * (3 * code.lanes)
+        for node, u, c in _load_nodes(code, call, form, offsets, prod(shape)):
+            for target, value in zip(inputs, form.inputs(u, c), strict=True):
+                target[node] = value
+        for axis, operator in enumerate(operators):
+            for line, nodes in _lines(code, shape, axis):
+                for values, target in zip(inputs, traces, strict=True):
+                    ends = multiply(np.stack([operator.left, operator.right]), [values[node] for node in nodes])
+                    for side, value in enumerate(ends):
+                        target[line + int(face_starts[2 * axis + side])] = value
+        for j, values in enumerate(traces):
+            rows = _rows(code, call.array("traces") + call["trace_size"] * j, offsets + code.lanes)
+            _store_columns(code, rows, values, int(face_starts[-1]))
+
+
+def element_volume(code: Code, task: Memory, call: Call, operators: Operators, form: Form) -> None:
+    """`out = outputs(u, P⁻¹ (Σ_ξ (C_ξ Q_ξ - Q_ξᵀ C_ξ) inputs(u) + Eᵀ flux))`, with `C = ½ M` times weights."""
+    shape = [operator.size for operator in operators]
+    size, dim = prod(shape), len(shape)
+    fields = [code.registers(size) for _ in range(form.unknowns + form.coefficient_count)]
+    sums = [code.registers(size) for _ in form.terms]
+    results = [code.registers(size) for _ in range(form.unknowns)]
+    fluxes = [[code.registers(size // n) for n in shape for _ in range(2)] for _ in form.terms]
+
+    def pointwise(node: Any) -> tuple[list[Vector], list[Vector]]:
+        values = [field[node] for field in fields]
+        return values[: form.unknowns], values[form.unknowns :]
+
+    for batch in code.loop(0, task[0]):
+        offsets = task[1].memory(INT32) + batch * (3 * code.lanes)
+        metrics = Registers(task[2].memory() + batch * (dim * size * form.directions * code.lanes), code.lanes)
+        inverse_weights = Registers(task[3].memory() + batch * (size * code.lanes), code.lanes)
+        for node, u, c in _load_nodes(code, call, form, offsets, size):
+            for target, value in zip(fields, [*u, *c], strict=True):
+                target[node] = value
+        for i, faces in enumerate(fluxes):
+            _load_fluxes(
+                code, _rows(code, call.array("flux") + call["flux_size"] * i, offsets + 2 * code.lanes), faces, shape
+            )
+
+        for axis, operator in enumerate(operators):
+            for line, nodes in _lines(code, shape, axis):
+                first = (line * operator.size + axis * size) * form.directions
+                C = [
+                    [metrics[first + n * form.directions + d] for n in range(len(nodes))]
+                    for d in range(form.directions)
+                ]
+                w = list(zip(*(form.inputs(*pointwise(node)) for node in nodes), strict=True))
+                ends = [(faces[2 * axis][line], faces[2 * axis + 1][line]) for faces in fluxes]
+                parts = _line_sums(operator, form, C, w, ends)
+                for n, node in enumerate(nodes):
+                    r = [part[n] + (total[node] if axis else 0.0) for part, total in zip(parts, sums, strict=True)]
+                    if axis == dim - 1:
+                        r = list(form.outputs(*pointwise(node), [value * inverse_weights[node] for value in r]))
+                    for target, value in zip(results if axis == dim - 1 else sums, r, strict=True):
+                        target[node] = value
+
+        for i, values in enumerate(results):
+            _store_columns(code, _rows(code, call.array("out") + call["size"] * i, offsets), values, size)
+
+
+def _line_sums(operator: Operator1D, form: Form, C: Any, w: Any, ends: Any) -> list[list[Any]]:
+    """Each sum's part from one line of nodes."""
+    Q = operator.Q - np.diag(np.diagonal(operator.Q))  # The diagonal cancels in C Q - Qᵀ C.
+    # With the right flux negated, the lifts extend -Qᵀ to a matrix that keeps its mirror symmetry.
+    weak = np.column_stack([operator.left, -Q.T, -operator.right])
+    slopes = [multiply(Q, values) for values in w]
+    parts = []
+    for terms, (left, right) in zip(form.terms, ends, strict=True):
+        flux = [sum(C[d][n] * w[j][n] for d, j in terms) for n in range(operator.size)]
+        weak_part = multiply(weak, [left, *flux, -right])
+        parts.append([sum((C[d][n] * slopes[j][n] for d, j in terms), weak_part[n]) for n in range(operator.size)])
+    return parts
+
+
+def _lines(code: Code, shape: Sequence[int], axis: int) -> Iterator[tuple[Any, list[Any]]]:
+    """Loop over the lines along `axis`: each line's number within a face, and its nodes."""
+    stride = prod(shape[axis + 1 :])
+    for before in code.repeat(prod(shape[:axis])):
+        for after in code.repeat(stride):
+            yield before * stride + after, [(before * shape[axis] + n) * stride + after for n in range(shape[axis])]
+
+
+def _rows(code: Code, array: Memory, offsets: Memory) -> list[Memory]:
+    return [array + offsets[lane] for lane in range(code.lanes)]
+
+
+def _column_blocks(code: Code, count: int) -> Iterator[tuple[Any, int]]:
+    """Loop over `count` columns, a vector's width at a time: the first column, and how many there are."""
+    for block in code.repeat(count // code.lanes):
+        yield block * code.lanes, code.lanes
+    if count % code.lanes:
+        yield count - count % code.lanes, count % code.lanes
+
+
+def _columns(rows: Sequence[Memory], first: Any, width: int) -> list[Vector]:
+    """`width` entries of every row, as one vector an entry."""
+    widen = [min(lane, width - 1) for lane in range(len(rows))]
+    return transpose([(row + first).load(width).shuffle(widen) for row in rows])[:width]
+
+
+def _load_nodes(code: Code, call: Call, form: Form, offsets: Memory, size: int) -> Iterator[tuple[Any, Any, Any]]:
+    """Loop over the nodes of a batch, with the unknowns and the coefficients at each."""
+    arrays = [call.array("u") + call["size"] * i for i in range(form.unknowns)]
+    arrays += [call.array("coefficients") + call["size"] * i for i in range(form.coefficient_count)]
+    fields = [_rows(code, array, offsets) for array in arrays]
+    for first, width in _column_blocks(code, size):
+        for n, values in enumerate(zip(*(_columns(rows, first, width) for rows in fields), strict=True)):
+            yield first + n, values[: form.unknowns], values[form.unknowns :]
+
+
+def _load_fluxes(code: Code, rows: Sequence[Memory], faces: Sequence[Registers], shape: Sequence[int]) -> None:
+    """Read the fluxes, whose rows are padded to whole vectors so that the overlap kernel can add to them."""
+    start = 0
+    for face, target in enumerate(faces):
+        count, length = face_rows(shape, face // 2)
+        for row in code.repeat(count):
+            for first in range(0, length, code.lanes):
+                width = min(padded(length), code.lanes)
+                for n, value in enumerate(
+                    _columns(rows, start + row * padded(length) + first, width)[: length - first]
+                ):
+                    target[row * length + first + n] = value
+        start += count * padded(length)
+
+
+def _store_columns(code: Code, rows: Sequence[Memory], values: Registers, count: int) -> None:
+    for first, width in _column_blocks(code, count):
+        square = transpose([values[first + min(n, width - 1)] for n in range(code.lanes)])
+        for row, value in zip(rows, square, strict=True):
+            (row + first).store(value.shuffle(range(width)), width)
