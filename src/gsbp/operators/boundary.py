@@ -1,0 +1,55 @@
+"""The boundary's quadrature, normals and projection."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from gsbp.arrays import Array, read_only
+from gsbp.mesh.periodicity import require_boundary
+from gsbp.operators import sparse_form
+from gsbp.operators.data import OperatorData
+from gsbp.operators.linear import Operator, from_matrix
+from gsbp.operators.normals import positions
+
+
+class Boundary:
+    """Points `x` on the boundary, their weights `P`, the outward unit `normal`, and the projection `E` onto them.
+
+    `boundary["inlet"]` is the same for one named part, and iterating gives the names.
+    """
+
+    def __init__(self, data: OperatorData, whole: "Boundary | None" = None, points: Array | None = None) -> None:
+        self._data, self._whole = data, whole
+        self._points = np.arange(data.outer.size) if points is None else points
+        self._normals = data.outer_normals[:, self._points]
+        self._parts: dict[str, Boundary] = {}
+        self.P = read_only(np.linalg.norm(self._normals, axis=0))
+        self.normal = read_only(self._normals / np.where(self.P == 0, 1, self.P))
+
+    def __repr__(self) -> str:
+        return f"<Boundary: {len(self.P)} points, measure {self.P.sum():.6g}>"
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._data.mesh.boundary_names)
+
+    def __getitem__(self, name: str) -> "Boundary":
+        require_boundary(name, self)
+        if name not in self._parts:
+            chosen = self._data.outer.at_points(self._data.mesh._topology.names[name])
+            self._parts[name] = Boundary(self._data, self._whole or self, self._points[chosen[self._points]])
+        return self._parts[name]
+
+    @cached_property
+    def x(self) -> Array:
+        """The points, as `(dim, points)`."""
+        if self._whole:
+            return read_only(self._whole.x[:, self._points])
+        return read_only(positions(self._data.mesh._geometry, self._data.outer))
+
+    @cached_property
+    def E(self) -> Operator:
+        """From a field to its values at `x`."""
+        if self._whole:
+            return from_matrix(self._whole.E.tosparse()[self._points])
+        return from_matrix(sparse_form.interpolation(self._data.layout, self._data.outer, 0))

@@ -1,0 +1,120 @@
+"""The operators as sparse matrices, straight from the formulas. The kernels are tested against these."""
+
+from functools import reduce
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from gsbp.arrays import Array
+from gsbp.operators.data import OperatorData
+from gsbp.operators.layout import Group, Layout
+from gsbp.operators.patches import Patchwork
+
+diag = sparse.diags_array
+
+
+def derivative(data: OperatorData, k: int) -> sparse.csr_array:
+    """`D_k = P⁻¹ Q_k`."""
+    E = interpolation(data.layout, data.outer, 0)
+    inside = _mortar(data, k) if data.coupling == "mortar" else _rescaled(data, k)
+    return sparse.csr_array(diag(1 / data.P) @ (inside + E.T @ diag(data.outer_normals[k]) @ E / 2))
+
+
+def dissipation(data: OperatorData, speed: Array) -> sparse.csr_array:
+    """`P⁻¹ R`, with `R = ½ (A - B)ᵀ diag(speed) (A - B)`."""
+    jump = interpolation(data.layout, data.inner, 0) - interpolation(data.layout, data.inner, 1)
+    return sparse.csr_array(diag(1 / data.P) @ jump.T @ diag(speed / 2) @ jump)
+
+
+def interpolation(layout: Layout, patchwork: Patchwork, side: int) -> sparse.csr_array:
+    """From the volume nodes to a patchwork's points: `A`, `B` or `E`."""
+    return sparse.csr_array(from_faces(patchwork, side) @ traces(layout, np.unique(patchwork.sides[side].element)))
+
+
+def from_faces(patchwork: Patchwork, side: int) -> sparse.csr_array:
+    """From the nodes of all faces to a patchwork's points."""
+    entries = []
+    for batch in patchwork.batches:
+        window, starts = batch.windows[side], patchwork.patch_starts(batch)
+        factors = [matrices[window.matrix[:, j]] for j, matrices in enumerate(window.matrices)]
+        values = factors[0] if len(factors) == 1 else np.einsum("pai,pbj->pabij", *factors)
+        values = values.reshape(len(starts), prod(batch.points), -1)
+        patch, point, node = np.nonzero(values)
+        columns = window.index().reshape(len(starts), -1)
+        entries.append((values[patch, point, node], starts[patch] + point, columns[patch, node]))
+    return _from_entries(entries, (patchwork.size, patchwork.face_size))
+
+
+def traces(layout: Layout, elements: Array | None = None) -> sparse.csr_array:
+    """From the volume nodes to the nodes of all faces, or of the faces of some elements."""
+    entries = []
+    for group in layout.groups:
+        own = group if elements is None else group.part(np.isin(group.elements, elements))
+        blocks = [
+            _kron([end[None] if j == k else sparse.eye_array(n) for j, n in enumerate(group.shape)])
+            for k, operator in enumerate(group.operators)
+            for end in (operator.left, operator.right)
+        ]
+        entries.append(_repeated(sparse.vstack(blocks), own.face_starts, own.node_starts))
+    return _from_entries(entries, (layout.face_size, layout.size))
+
+
+def reference_Q(layout: Layout, axis: int) -> sparse.csr_array:
+    """`Q_ξ` of every element, along the diagonal."""
+
+    def block(group: Group) -> Any:
+        return _kron([op._sparse_Q if j == axis else diag(op.weights) for j, op in enumerate(group.operators)])
+
+    entries = [_repeated(block(group), group.node_starts, group.node_starts) for group in layout.groups]
+    return _from_entries(entries, (layout.size, layout.size))
+
+
+def _mortar(data: OperatorData, k: int) -> Any:
+    A, B = (interpolation(data.layout, data.inner, side) for side in (0, 1))
+    S = sum(diag(M[k]) @ reference_Q(data.layout, axis) for axis, M in enumerate(data.M))
+    S += A.T @ diag(data.inner_normals[k]) @ B
+    return (S - S.T) / 2
+
+
+def _rescaled(data: OperatorData, k: int) -> Any:
+    """The paper's `Q̄ - ½ Eᵀ P (N - N*) E`, over the faces of all elements, with `I` rescaled by `√j`."""
+    layout, dim = data.layout, len(data.M)
+    E, reference_weights = traces(layout), layout.face_weights()
+    face = np.repeat(np.tile(np.arange(2 * dim), len(layout.kind)), np.diff(layout.face_table)[layout.kind].ravel())
+    reference_normal = [(face // 2 == axis) * (2.0 * (face % 2) - 1) for axis in range(dim)]
+
+    Q: Any = 0
+    for axis, M in enumerate(data.M[:, k]):
+        Q_reference = reference_Q(layout, axis)
+        correction = E.T @ diag(reference_weights * reference_normal[axis]) @ (diag(E @ M) @ E - E @ diag(M))
+        Q = Q + (Q_reference @ diag(M) + diag(M) @ Q_reference + correction) / 2
+
+    normal = sum(sign * (E @ M.T).T for sign, M in zip(reference_normal, data.M, strict=True))
+    j = np.linalg.norm(normal, axis=0)
+    j[j == 0] = 1  # A collapsed face has no normal and takes no part.
+    A, B = from_faces(data.inner, 0), from_faces(data.inner, 1)
+    a, b = data.inner.sides
+    integrals = A.T @ diag(data.inner.weights() * data.inner.at_points(np.sqrt(a.fraction * b.fraction))) @ B
+    projection = diag(1 / (np.sqrt(j) * reference_weights)) @ (integrals + integrals.T) @ diag(np.sqrt(j))
+    N = diag(normal[k] / j)
+    return Q - E.T @ diag(j * reference_weights) @ (N - (N @ projection - projection @ N) / 2) @ E / 2
+
+
+def _kron(factors: list[Any]) -> Any:
+    return reduce(lambda a, b: sparse.kron(a, b, format="coo"), map(sparse.coo_array, factors))
+
+
+def _repeated(block: Any, row_starts: Array, column_starts: Array) -> tuple[Array, Array, Array]:
+    block = sparse.coo_array(block)
+    rows, columns = (row_starts[:, None] + block.row).ravel(), (column_starts[:, None] + block.col).ravel()
+    return np.tile(block.data, len(row_starts)), rows, columns
+
+
+def _from_entries(entries: list[tuple[Array, Array, Array]], shape: tuple[int, int]) -> sparse.csr_array:
+    if not entries:
+        return sparse.csr_array(shape)
+    values, rows, columns = (np.concatenate(column) for column in zip(*entries, strict=True))
+    index = np.int32 if max(*shape, len(values)) < 2**31 else np.int64
+    return sparse.csr_array((values, (rows.astype(index), columns.astype(index))), shape)

@@ -1,0 +1,118 @@
+"""Check an operator's identities, in time and memory linear in the nodes.
+
+Each identity is applied to seeded random fields through the compiled kernels. A sum that should vanish is divided by
+the root of the sum of its squared terms, which is the size of its round-off in units of the machine epsilon.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.kernels.form import Form
+from gsbp.operators.boundary import Boundary
+from gsbp.operators.data import OperatorData
+from gsbp.operators.linear import Operator
+from gsbp.operators.plan import Plan
+from gsbp.operators.tiling import Tiling
+
+CHECKS = ("sbp", "ipp", "free_stream", "conservation")
+TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True)
+class Verification:
+    """Relative residuals, the largest over all directions.
+
+    - `sbp`: `Q + Qᵀ = Eᵀ P_b N E`.
+    - `ipp`: the two projections across each interface are adjoint, and together they keep constants.
+    - `free_stream`: `D 1 = 0`. `max_D1` is the same without scaling.
+    - `conservation`: `1ᵀ P D u = 1ᵀ P_b N E u`.
+
+    The paper's coupling promises the last two on affine meshes only. Elsewhere they are reported but not `required`.
+    """
+
+    sbp: float
+    ipp: float
+    free_stream: float
+    conservation: float
+    max_D1: float
+    required: tuple[str, ...]
+    tolerance: float = TOLERANCE
+
+    @property
+    def passed(self) -> bool:
+        """Whether every required residual is within the tolerance."""
+        return all(getattr(self, name) <= self.tolerance for name in self.required)
+
+    def __str__(self) -> str:
+        def verdict(name: str) -> str:
+            return (
+                "not required"
+                if name not in self.required
+                else "ok"
+                if getattr(self, name) <= self.tolerance
+                else "FAILED"
+            )
+
+        return "\n".join(f"{name:<13}{getattr(self, name):9.1e}  {verdict(name)}" for name in CHECKS)
+
+
+def verify(data: OperatorData, tiling: Tiling, D: Sequence[Operator], P: Array, boundary: Boundary) -> Verification:
+    scale, affine = _row_scale(data)
+    random = np.random.default_rng(0)
+    # With these weights, small elements count as much as large ones.
+    u, v = random.standard_normal((2, len(P))) / np.sqrt(data.P * scale)
+    w = random.standard_normal(len(P)) / (data.P * scale)
+    E = boundary.E
+    residuals = []
+    for derivative, normal in zip(D, boundary.P * boundary.normal, strict=True):
+        constant = np.abs(derivative @ np.ones(len(P)))
+        by_parts = _imbalance(v * P * (derivative @ u), u * P * (derivative @ v), -(E @ u) * normal * (E @ v))
+        conservation = _imbalance(P * (derivative @ w), -normal * (E @ w))
+        residuals.append([by_parts, (constant / scale).max(), conservation, constant.max()])
+    by_parts, free_stream, conservation, max_D1 = map(float, np.max(residuals, axis=0))
+    ipp = float(np.max([_adjointness(data, tiling, u, v), _constants_defect(data)]))
+    required = CHECKS if data.coupling == "mortar" or affine else CHECKS[:2]
+    return Verification(by_parts, ipp, free_stream, conservation, max_D1, required)
+
+
+def _imbalance(*terms: Array) -> float:
+    size = np.sqrt(sum(np.square(values).sum() for values in terms))
+    return float(abs(sum(values.sum() for values in terms)) / size) if size else 0.0
+
+
+def _row_scale(data: OperatorData) -> tuple[Array, bool]:
+    """About the sum of the magnitudes in each row of `D`, and whether all elements are affine."""
+    scale, affine = np.empty_like(data.P), True
+    for part in data.layout.parts():
+        M, nodes = part.gather(data.M), tuple(range(-len(part.shape), 0))
+        sizes = np.linalg.norm(M, axis=1).max(axis=nodes, keepdims=True)
+        stiffness = sum(
+            abs(op._cheap_D).sum(axis=1).max() * size for op, size in zip(part.operators, sizes, strict=True)
+        )
+        part.scatter(scale, stiffness * part.weights() / part.gather(data.P))
+        affine &= bool((np.ptp(M, axis=nodes, keepdims=True) <= TOLERANCE / 10 * sizes[:, None]).all())
+    return scale, affine
+
+
+def _adjointness(data: OperatorData, tiling: Tiling, u: Array, v: Array) -> float:
+    """The interface term alone is skew-symmetric exactly if `P_n I_mn = (P_m I_nm)ᵀ`."""
+    interfaces = replace(data, outer_normals=0 * data.outer_normals)
+    plan = Plan(interfaces, tiling, Form(), np.sqrt([[2.0, 3.0, 5.0][: len(data.M)]]), volume=False)
+    Du, Dv = np.empty_like(u), np.empty_like(v)
+    plan.apply(u, Du)
+    plan.apply(v, Dv)
+    return _imbalance(v * data.P * Du, u * data.P * Dv)
+
+
+def _constants_defect(data: OperatorData) -> float:
+    """How far the projections onto a face are from summing to `I 1 = 1`. It shows overlaps that do not tile it."""
+    total = np.zeros(data.layout.face_size)
+    for patchwork in (data.inner, data.outer):
+        for side, sides in enumerate(patchwork.sides):
+            patchwork.spread(side, patchwork.weights() * patchwork.at_points(sides.fraction), total)
+    weights = data.layout.face_weights()
+    largest = np.repeat(np.maximum.reduceat(weights, data.layout.face_offsets[:-1]), np.diff(data.layout.face_offsets))
+    return float((np.abs(total - weights) / largest).max())
