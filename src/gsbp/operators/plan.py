@@ -26,14 +26,13 @@ _FIELD = {name: position for position, name in enumerate(CALL_FIELDS)}
 class Stage:
     """Make `out = start + step × result` instead of the result. See `finish_stage` for the last stage.
 
-    If `continues`, `u` is what the last stage wrote, so its traces are already there.
+    A stage also leaves the traces of `out`. The next one uses them if it starts from that very array, unchanged.
     """
 
     step: float
     start: Array
     second: Array | None = None
     third: Array | None = None
-    continues: bool = False
 
 
 class Plan:
@@ -98,7 +97,7 @@ class Plan:
             main, tracing = self._calls
             main[_FIELD["u"]] = tracing[_FIELD["u"]] = u.ctypes.data
             main[_FIELD["traces"]] = tracing[_FIELD["traces"]] = self._trace_addresses[0]
-            if not (stage and stage.continues and self._last_stage is u):
+            if not (stage and self._last_stage is u):
                 driver.run(self._programs["traces"][0], shares["traces"], self._calls, scratch)
             self._last_stage = None
 
