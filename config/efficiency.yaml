@@ -1,0 +1,44 @@
+# Does Gauss beat Lobatto once cost is counted? The target `efficiency` times these studies.
+# The problem is periodic, so that no time goes into evaluating boundary data.
+studies:
+  conforming_central: &study
+    title: Conforming mesh, central interfaces
+    mesh:
+      box: [2, 2]
+      periodic: true
+      map: &map
+        - x + 0.1 * sin(pi * (y + 1))
+        - y + 0.1 * sin(pi * (x + 1))
+    operators:
+      family: [gauss, lobatto]
+      degree: [2, 3, 4, 5, 6, 7]
+    # Each operator goes only as far as a run stays short.
+    levels: [3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96]
+    equation: &central
+      name: advection
+      velocity: [1, 1]
+      # Near its peak, this is the pulse of config.yaml.
+      exact: exp(-20 * (sin(pi * (x + 0.25 - t) / 2)^2 + sin(pi * (y + 0.25 - t) / 2)^2))
+      end_time: 0.5
+      upwind: false
+
+  conforming_upwind:
+    <<: *study
+    title: Conforming mesh, upwind interfaces
+    equation: &upwind
+      <<: *central
+      upwind: true
+
+  weave_central: &weave
+    <<: *study
+    title: Weave, central interfaces
+    mesh:
+      weave: 2
+      periodic: true
+      map: *map
+    levels: [2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64]
+
+  weave_upwind:
+    <<: *weave
+    title: Weave, upwind interfaces
+    equation: *upwind

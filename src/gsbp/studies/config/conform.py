@@ -1,0 +1,161 @@
+"""From YAML nodes to values that obey the schema.
+
+The schema, not YAML's guess, gives each value its type. So `1e-3` is a number, and the title `no` is text.
+"""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+from gsbp.errors import GsbpError
+from gsbp.studies.config.document import Place
+from gsbp.studies.formulas import nearest, parse
+
+MAX_VALUES = 50_000
+
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_LIMITS = {
+    "minimum": "It must be at least {}.",
+    "maximum": "It must be at most {}.",
+    "exclusiveMinimum": "It must be more than {}.",
+    "minItems": "It needs at least {} value(s).",
+    "maxItems": "It takes at most {} values.",
+    "minProperties": "It needs at least {} entry.",
+    "minLength": "It cannot be empty.",
+    "maxLength": "It takes at most {} characters.",
+    "enum": "It must be one of {}.",
+}
+
+
+@cache
+def schema() -> dict[str, Any]:
+    """The JSON schema of a config."""
+    return yaml.safe_load(Path(__file__).with_name("schema.yaml").read_text(encoding="utf-8"))
+
+
+def conform(root: yaml.Node, place: Place) -> dict[str, Any]:
+    """The checked contents of a file. `place` learns the line of every value."""
+    try:
+        values = _Reader().value(root, schema(), place)
+    except RecursionError as error:
+        raise place.error("An alias refers to itself. Write the values out.") from error
+    for problem in jsonschema.Draft202012Validator(schema()).iter_errors(values):
+        limit = _LIMITS.get(str(problem.validator))
+        message = limit.format(problem.validator_value) if limit else f"{problem.message}. Add it."
+        raise Place(place.file, tuple(problem.absolute_path), place.lines).error(message)
+    return values
+
+
+def as_flag(text: str) -> bool | None:
+    """True or False in any of YAML's spellings, or None for other text."""
+    return _FLAGS.get(text.strip().lower())
+
+
+class _Reader:
+    """Walks the nodes beside the schema. It counts its steps, since a few aliases can stand for billions of values."""
+
+    def __init__(self) -> None:
+        self.steps = 0
+
+    def step(self, place: Place, count: int = 1) -> None:
+        self.steps += count
+        if self.steps > MAX_VALUES:
+            raise place.error(f"The config expands to more than {MAX_VALUES} values. Use fewer aliases, or split it.")
+
+    def value(self, node: yaml.Node, rule: dict[str, Any], place: Place) -> Any:
+        self.step(place, 1 + len(node.value) // 100)
+        place.lines.setdefault(place.keys, node.start_mark.line + 1)
+        if rule.get("type") == "object":
+            return self.mapping(node, rule, place)
+        if rule.get("type") == "array":
+            items = _items(node, rule["items"])
+            return [self.value(item, rule["items"], place / index) for index, item in enumerate(items)]
+        if not isinstance(node, yaml.ScalarNode):
+            raise place.error("This takes a single value. If it is text with a colon or brackets, put it in quotes.")
+        with place.blamed():
+            return _scalar(node.value.strip(), rule)
+
+    def mapping(self, node: yaml.Node, rule: dict[str, Any], place: Place) -> dict[str, Any]:
+        known = rule.get("properties")
+        values = {}
+        for key, (line, child) in self.pairs(node, known, place).items():
+            place.lines[(*place.keys, key)] = line
+            if known and key not in known:
+                raise (place / key).error(f"Unknown key {key!r}. {nearest(key, known)}")
+            if known and child.tag.endswith(":null") and child.value in ("", "~", "null"):
+                continue  # A key without a value has its default.
+            values[key] = self.value(child, known[key] if known else rule["additionalProperties"], place / key)
+        return values
+
+    def pairs(self, node: yaml.Node, known: Iterable[str] | None, place: Place) -> dict[str, tuple[int, yaml.Node]]:
+        """A mapping's keys with their lines and nodes, those merged in by `<<` included."""
+        if not isinstance(node, yaml.MappingNode):
+            keys = f" The keys are: {', '.join(known)}." if known else ""
+            raise place.error(f"This must hold indented lines of the form `key: value`.{keys}")
+        self.step(place, 1 + len(node.value))
+        merged: dict[str, tuple[int, yaml.Node]] = {}
+        own: dict[str, tuple[int, yaml.Node]] = {}
+        for key_node, child in node.value:
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise place.error("A key must be plain text. Put quotes around it.")
+            key, line = _word(key_node.value) if known else key_node.value, key_node.start_mark.line + 1
+            if key in own:
+                place.lines[(*place.keys, key)] = line
+                raise (place / key).error(f"The key {key!r} is already on line {own[key][0]}. Keep one of the two.")
+            if key_node.tag.endswith(":merge"):
+                for source in child.value if isinstance(child, yaml.SequenceNode) else [child]:
+                    merged = self.pairs(source, known, place) | merged
+            else:
+                own[key] = (line, child)
+        return merged | own
+
+
+def _items(node: yaml.Node, rule: dict[str, Any]) -> list[yaml.Node]:
+    """The entries of a list. A single value is a list of one, and so is `1, 2` a list of two."""
+    nodes = node.value if isinstance(node, yaml.SequenceNode) else [node]
+    if rule.get("type") in ("object", "array") or not all(isinstance(n, yaml.ScalarNode) for n in nodes):
+        return nodes
+    if rule.get("type") == "string" and rule.get("format") != "formula":
+        return nodes
+    # YAML cuts `[atan2(y, x), y]` at every comma. Only those outside round brackets separate entries.
+    items: list[yaml.Node] = []
+    depth = 0
+    for scalar in nodes:
+        for piece in scalar.value.split(","):
+            if depth > 0:
+                items[-1].value += f", {piece.strip()}"
+            else:
+                items.append(yaml.ScalarNode(scalar.tag, piece, scalar.start_mark))
+            depth += piece.count("(") - piece.count(")")
+    return items
+
+
+def _word(text: str) -> str:
+    return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
+def _scalar(text: str, rule: dict[str, Any]) -> Any:
+    kind = rule.get("type")
+    if kind == "string":
+        return text
+    if kind == "boolean":
+        if as_flag(text) is None:
+            raise GsbpError(f"{text!r} is not true or false. Write one of the two.")
+        return as_flag(text)
+    if kind is None:
+        for choice in rule["enum"]:
+            if choice.replace("_", "") == _word(text).replace("_", ""):
+                return choice
+        raise GsbpError(f"Unknown value {text!r}. {nearest(text, rule['enum'])}")
+    try:
+        number = parse(re.sub(r"^0+(?=\d)", "", text), ())
+    except GsbpError as error:
+        raise GsbpError(f"{text!r} is not a finite number. Write one such as 4, 0.5, 1e-3 or 2*pi.") from error
+    if kind == "integer" and not number.is_integer():
+        raise GsbpError(f"{text!r} is not a whole number. Write one such as 4.")
+    return int(number) if kind == "integer" else number

@@ -1,0 +1,81 @@
+"""A YAML file as nodes that remember their lines. Nothing in it is constructed or expanded here."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from json import detect_encoding
+from pathlib import Path
+
+import yaml
+
+from gsbp.errors import GsbpError
+
+MAX_BYTES = 200_000
+
+Keys = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Place:
+    """A value's position in a config file, for messages."""
+
+    file: Path
+    keys: Keys = ()
+    lines: dict[Keys, int] = field(default_factory=dict)
+
+    def __truediv__(self, key: str | int) -> "Place":
+        return Place(self.file, (*self.keys, key), self.lines)
+
+    def error(self, message: str) -> GsbpError:
+        """An error that names the file, the line and the keys that lead here."""
+        known = (self.keys[:n] for n in range(len(self.keys), -1, -1) if self.keys[:n] in self.lines)
+        line = self.lines.get(next(known, ()), 1)
+        trail = " > ".join(key for key in self.keys if isinstance(key, str))
+        return GsbpError(f"{self.file}, line {line}{f' ({trail})' if trail else ''}: {message}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Errors of the block name this place."""
+        try:
+            yield
+        except GsbpError as error:
+            raise self.error(str(error)) from error
+        except RecursionError as error:
+            raise self.error("This is nested too deeply. Write it with fewer brackets.") from error
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in UTF-8, or in UTF-16 or UTF-32 of either byte order."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise GsbpError(f"Cannot read the config {path}: {error.strerror}. Check the path.") from error
+    if len(data) > MAX_BYTES:
+        raise GsbpError(f"The config {path} is larger than {MAX_BYTES // 1000} kB. Split it into several files.")
+    try:
+        # YAML's rule for telling these encodings apart is JSON's.
+        return data.decode(detect_encoding(data)).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise GsbpError(f"{path}, line {line}: This is not UTF-8 or UTF-16 text. Save the file as UTF-8.") from error
+
+
+def compose(text: str, path: Path) -> yaml.Node:
+    """The root node of the file's one document."""
+    try:
+        root = yaml.compose(text, yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        raise GsbpError(
+            f"{path}, line {mark.line + 1 if mark else 1}: This is not valid YAML: {error.problem}. "
+            "Indent with spaces, close every bracket, and put quotes around text that holds a colon."
+        ) from error
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise GsbpError(f"{path}, line {line}: YAML allows no control character. Delete it.") from error
+    except RecursionError as error:
+        raise GsbpError(f"{path} is nested too deeply. A study needs only a few levels of keys.") from error
+    if root is None:
+        raise GsbpError(f"{path} is empty. It needs the key 'studies', with at least one study under it.")
+    return root

@@ -1,0 +1,109 @@
+"""Read a config file. Whatever can be checked without running a job is checked here."""
+
+import os
+import unicodedata
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+
+from gsbp.mesh.mesh import Mesh
+from gsbp.studies.config.conform import conform
+from gsbp.studies.config.document import Place, compose, read_text
+from gsbp.studies.config.mesh_section import mesh_spec
+from gsbp.studies.config.operator_section import study_cases
+from gsbp.studies.config.problem_section import problem_spec
+from gsbp.studies.formulas import AXES, nearest, parse
+from gsbp.studies.resources import machine_memory_mb, memory_mb
+from gsbp.studies.stages.meshes import base_mesh, shaped
+from gsbp.studies.study import Spec, Study, folder_name, operator_label
+
+_MAX_FOLDER_BYTES = 200
+
+
+@dataclass(frozen=True)
+class Config:
+    """The text of a config file, and its studies by the names of their folders."""
+
+    text: str
+    studies: dict[str, Study]
+    memory_mb: float
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """The studies of a YAML file. A mistake in it raises a `GsbpError` that names the line."""
+    root = Place(Path(path))
+    text = read_text(root.file)
+    values = conform(compose(text, root.file), root)
+    limit = 1000 * values["max_memory_gb"] if "max_memory_gb" in values else machine_memory_mb()
+    studies: dict[str, Study] = {}
+    folders: dict[str, str] = {}
+    for name, section in values["studies"].items():
+        place = root / "studies" / name
+        if not 0 < len(folder_name(name).encode()) <= _MAX_FOLDER_BYTES:
+            raise place.error(f"A study's name is its folder, of 1 to {_MAX_FOLDER_BYTES} bytes. Use title for more.")
+        twin = folders.setdefault(unicodedata.normalize("NFC", name).casefold(), name)
+        if twin != name:
+            raise place.error(f"Some file systems cannot tell this name from {twin!r}. Rename one of the studies.")
+        others = [other for other in values["studies"] if other != name]
+        if "compare_with" in section and section["compare_with"] not in others:
+            other = section["compare_with"]
+            raise (place / "compare_with").error(f"There is no other study {other!r}. {nearest(other, others)}")
+        studies[folder_name(name)] = _study(name, section, limit, place)
+    return Config(text, studies, limit)
+
+
+def _study(name: str, section: Spec, limit: float, place: Place) -> Study:
+    spec = mesh_spec(section["mesh"], place / "mesh")
+    coarsest = _coarsest_mesh(spec, limit, place / "mesh")
+    cases = study_cases(section, coarsest, place)
+    problem = problem_spec(section, coarsest, place)
+    for case in cases.values():
+        needed = memory_mb(case.nodes, case.elements, coarsest.dim, problem)
+        label = f"Level {case.level} of {operator_label(case.family, case.degree)} has {case.nodes:.3g} nodes and"
+        _require_memory(label, needed, limit, place / "levels")
+    return Study(
+        name=name,
+        title=section.get("title") or name,
+        dim=coarsest.dim,
+        mesh=spec,
+        coupling=section.get("coupling", "mortar"),
+        problem=problem,
+        cases=cases,
+        published=section.get("published"),
+        compare_with=section.get("compare_with"),
+    )
+
+
+def _coarsest_mesh(spec: Spec, limit: float, place: Place) -> Mesh:
+    """Level 1, which gives the dimension, the boundaries and the size of every level."""
+
+    def require_room(elements: int, dim: int) -> None:
+        _require_memory(f"A mesh of {elements:.3g} elements", memory_mb(elements * 2**dim, elements, dim), limit, place)
+
+    if "file" not in spec:
+        shape = spec.get("box") or [2 * spec["weave"], spec["weave"]]
+        require_room(prod(shape), len(shape))
+    with place.blamed():
+        mesh = base_mesh(spec, level=1)
+    axes = AXES[: mesh.dim]
+    if len(spec.get("map", axes)) != mesh.dim:
+        raise (place / "map").error(f"The map needs {mesh.dim} formulas on this mesh, one for each of {axes}.")
+    for key in ("map", "refine"):
+        for index, text in enumerate(spec.get(key, ())):
+            with (place / key / index).blamed():
+                parse(text, axes, condition=key == "refine")
+    with (place / "map").blamed():
+        mesh = shaped(mesh, spec.get("map"), [])
+    for index, region in enumerate(spec.get("refine", ())):
+        with (place / "refine" / index).blamed():
+            mesh = shaped(mesh, None, [region])
+        require_room(len(mesh), mesh.dim)
+    return mesh
+
+
+def _require_memory(subject: str, needed: float, limit: float, place: Place) -> None:
+    if needed > limit:
+        raise place.error(
+            f"{subject} needs about {needed / 1000:.3g} GB of memory, but the limit is {limit / 1000:.3g} GB. "
+            "Use a coarser one, or set max_memory_gb if the jobs run on a larger machine."
+        )

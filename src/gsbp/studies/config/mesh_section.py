@@ -1,0 +1,54 @@
+"""The `mesh` of a study."""
+
+import hashlib
+import os
+
+from gsbp.studies.config.conform import as_flag
+from gsbp.studies.config.document import Place
+from gsbp.studies.formulas import AXES
+from gsbp.studies.study import Spec
+
+
+def mesh_spec(section: Spec, place: Place) -> Spec:
+    """The section with its file found and its periodic sides paired."""
+    if sum(key in section for key in ("box", "weave", "file")) != 1:
+        raise place.error("A mesh needs exactly one of the keys box, weave and file.")
+    spec = dict(section)
+    if "file" in spec:
+        if "bounds" in spec:
+            raise (place / "bounds").error("A mesh file has its own bounds. Use map to move or stretch it.")
+        spec["file"] = os.path.realpath(place.file.parent / os.path.expanduser(spec["file"].replace("\0", "")))
+        try:
+            with open(spec["file"], "rb") as file:
+                # A file that replaces another can be older than the results, so its date is not enough.
+                spec["sha256"] = hashlib.file_digest(file, "sha256").hexdigest() if os.path.isfile(file.name) else ""
+        except OSError as error:
+            message = f"Cannot read {spec['file']}: {error.strerror}. The path is relative to the config file."
+            raise (place / "file").error(message) from error
+    if "periodic" in spec:
+        spec["periodic"] = _periodic_pairs(spec, place / "periodic")
+    return dict(sorted(spec.items()))
+
+
+def _periodic_pairs(spec: Spec, place: Place) -> list[list[str]]:
+    """Pairs of boundary names, from `true`, a flag an axis, names of axes, one pair or several."""
+    entries = spec["periodic"]
+    if all(len(entry) == 2 for entry in entries):
+        return entries
+    words = [word.strip() for entry in entries for text in entry for word in text.split(",")]
+    flags = [as_flag(word) for word in words]
+    if flags == [False]:
+        return []
+    if "file" not in spec:
+        axes = AXES[: len(spec.get("box", (1, 1)))]
+        if flags == [True]:
+            words = list(axes)
+        elif None not in flags and len(flags) == len(axes):
+            words = [axis for axis, flag in zip(axes, flags, strict=True) if flag]
+        if all(word.lower() in axes for word in words):
+            return [[f"{axis}min", f"{axis}max"] for axis in axes if axis in map(str.lower, words)]
+    if len(words) != 2:
+        raise place.error(
+            "Give pairs of boundary names, such as [[left, right]]. A box or a weave also takes true, or axes: [x, y]."
+        )
+    return [words]

@@ -1,0 +1,106 @@
+"""The work-precision plot, and the tables that say which family is cheaper."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+
+from gsbp.studies.csv_files import read_csv, write_csv, write_text
+from gsbp.studies.pages.drawing import MARKERS, panels, save
+from gsbp.studies.pages.tables import markdown_text
+from gsbp.studies.study import operator_label
+
+TARGETS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+
+_NORMS = {"max_error": "maximum error", "l2_error": "L2 error"}
+_LINE_STYLES = ("-", "--", ":", "-.")
+_SAME_DEGREE_TARGET = 1e-3
+
+
+def write_answer(timings: list[str], titles: dict[str, str], csv: str, markdown: str, figures: Sequence[str]) -> None:
+    """Gather the timings of every study. `titles` has the title of each."""
+    table = pd.concat(map(read_csv, timings), ignore_index=True)
+    write_csv(csv, table)
+    _draw(table, titles, figures)
+    parts = {}
+    if {"gauss", "lobatto"} <= set(table["family"]):
+        for norm, name in _NORMS.items():
+            heading = f"Lobatto's CPU time over Gauss's for a given {name}, each at its best degree (Gauss, Lobatto)"
+            parts[heading] = _by_study(table, titles, lambda rows, norm=norm: _at_best_degrees(rows, norm))
+        heading = f"The same ratio at equal degree, for a maximum error of {_SAME_DEGREE_TARGET:.0e}"
+        parts[heading] = _by_study(table, titles, _at_equal_degrees)
+        heading = "Lobatto over Gauss on the same mesh: the steps, then the CPU time of one step"
+        parts[heading] = _by_study(table, titles, _costs_on_one_mesh)
+    text = "\n\n".join(f"{heading}:\n\n{cells.to_markdown(disable_numparse=True)}" for heading, cells in parts.items())
+    write_text(markdown, (text or "The tables compare gauss with lobatto, and these studies lack one of them.") + "\n")
+
+
+def seconds_to_reach(series: pd.DataFrame, norm: str, target: float) -> float:
+    """The CPU time at which one operator's error first falls to `target`, interpolated on log scales, or NaN."""
+    error, seconds = series[norm].to_numpy(), series["seconds"].to_numpy()
+    crossings = np.flatnonzero((error[:-1] > target) & (error[1:] <= target))
+    if not len(crossings):
+        return np.nan
+    pair = [crossings[0] + 1, crossings[0]]
+    return float(np.exp(np.interp(np.log(target), np.log(error[pair]), np.log(seconds[pair]))))
+
+
+def _by_study(table: pd.DataFrame, titles: dict[str, str], row: Callable[..., dict[str, str]]) -> pd.DataFrame:
+    rows = [row(table[table["study"] == study]) for study in titles]
+    return pd.DataFrame(rows, [markdown_text(title) for title in titles.values()]).fillna("")
+
+
+def _times(rows: pd.DataFrame, family: str, norm: str, target: float) -> pd.Series:
+    series = rows[rows["family"] == family].groupby("degree")
+    return pd.Series({degree: seconds_to_reach(part, norm, target) for degree, part in series}, dtype=float).dropna()
+
+
+def _at_best_degrees(rows: pd.DataFrame, norm: str) -> dict[str, str]:
+    cells = {}
+    for target in TARGETS:
+        gauss, lobatto = (_times(rows, family, norm, target) for family in ("gauss", "lobatto"))
+        if len(gauss) and len(lobatto):
+            cells[f"{target:.0e}"] = f"{lobatto.min() / gauss.min():.1f} ({gauss.idxmin()}, {lobatto.idxmin()})"
+    return cells
+
+
+def _at_equal_degrees(rows: pd.DataFrame) -> dict[str, str]:
+    gauss, lobatto = (_times(rows, family, "max_error", _SAME_DEGREE_TARGET) for family in ("gauss", "lobatto"))
+    ratios = (lobatto / gauss).reindex(rows["degree"].unique())
+    return {f"N = {degree}": "" if np.isnan(ratio) else f"{ratio:.1f}" for degree, ratio in ratios.items()}
+
+
+def _costs_on_one_mesh(rows: pd.DataFrame) -> dict[str, str]:
+    pairs = rows[rows["family"] == "lobatto"].merge(rows[rows["family"] == "gauss"], on=["degree", "level"])
+    finest = pairs.groupby("degree").last()
+    steps, seconds = finest["steps_x"] / finest["steps_y"], finest["seconds_x"] / finest["seconds_y"]
+    return {f"N = {degree}": f"{steps[degree]:.2f}, {seconds[degree] / steps[degree]:.2f}" for degree in finest.index}
+
+
+def _draw(table: pd.DataFrame, titles: dict[str, str], paths: Sequence[str]) -> None:
+    degrees, families = sorted(table["degree"].unique()), table["family"].unique()
+    colors = dict(zip(degrees, matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, len(degrees))), strict=True))
+    styles: dict[str, dict[str, Any]] = {
+        family: {
+            "linestyle": _LINE_STYLES[k % len(_LINE_STYLES)],
+            "marker": MARKERS[k % len(MARKERS)],
+            "markersize": 4,
+            **({"markerfacecolor": "white"} if k % 2 else {}),
+        }
+        for k, family in enumerate(families)
+    }
+    figure, axes = panels(len(titles), (4.8, 4.0), columns=2, sharex=True, sharey=True)
+    for ax, (study, title) in zip(axes, titles.items(), strict=True):
+        for (family, degree), series in table[table["study"] == study].groupby(["family", "degree"]):
+            ax.loglog(series["seconds"], series["max_error"], color=colors[degree], linewidth=1.2, **styles[family])
+        ax.set_title(title, fontsize="medium", parse_math=False)
+        ax.set(xlabel="CPU time (s)", ylabel="maximum error")
+        ax.label_outer()
+        ax.grid(color="0.9")
+    handles = [Line2D([], [], color="black", label=operator_label(family), **styles[family]) for family in families]
+    handles += [Line2D([], [], color=colors[degree], linewidth=4, label=f"N = {degree}") for degree in degrees]
+    figure.legend(handles=handles, loc="outside lower center", ncols=4 * min(len(titles), 2), frameon=False)
+    save(figure, paths)

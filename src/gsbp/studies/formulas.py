@@ -1,0 +1,161 @@
+"""Formulas as users type them. They become trees of whitelisted operations, and are never executed."""
+
+import ast
+import operator
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from difflib import get_close_matches
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.errors import GsbpError
+
+# A number, the name of a variable, or `(operation, *arguments)`.
+Tree = Any
+
+AXES = ("x", "y", "z")
+MAX_LENGTH = 2000
+
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+}
+FUNCTIONS: dict[str, np.ufunc] = {
+    **{name: getattr(np, name) for name in "abs sign sqrt exp log sin cos tan sinh cosh tanh".split()},  # noqa: SIM905
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+    "min": np.minimum,
+    "max": np.maximum,
+}
+_LOGIC = {"<": np.less, "<=": np.less_equal, "and": np.logical_and, "or": np.logical_or, "not": np.logical_not}
+_OPERATIONS = ARITHMETIC | FUNCTIONS | _LOGIC
+_CONSTANTS = {"pi": np.pi, "e": np.e}
+_SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+_TYPOGRAPHY = str.maketrans(
+    {"^": "**", "²": "**2", "³": "**3", "−": "-", "–": "-", "·": "*", "×": "*", "π": "pi", "≤": "<=", "≥": ">="}
+)
+
+
+def parse(text: str, variables: Sequence[str], *, condition: bool = False, limit: float = MAX_LENGTH) -> Tree:
+    """The tree of a formula, or of a `condition` such as `x < 0 and y > 0`. Its constant parts are already numbers."""
+    if len(text) > limit:
+        raise GsbpError(f"The formula has {len(text)} characters. Shorten it to {limit}.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            node = ast.parse(" ".join(text.translate(_TYPOGRAPHY).lower().split()), mode="eval").body
+        return (_condition if condition else _number)(node, variables)
+    except (SyntaxError, UnicodeError) as error:
+        raise GsbpError(
+            f"Cannot read the formula {text!r}. Check its brackets, and write every product with *, as in 2*x."
+        ) from error
+    except (RecursionError, MemoryError) as error:
+        raise GsbpError("The formula is nested too deeply. Write it with fewer brackets and terms.") from error
+
+
+def evaluate(tree: Tree, values: dict[str, Any]) -> Any:
+    """The value of a tree. Derivatives repeat their functions, so each distinct call is made once."""
+    calls: dict[Tree, Any] = {}
+
+    def value(part: Tree) -> Any:
+        if not isinstance(part, tuple):
+            return values[part] if isinstance(part, str) else np.float64(part)
+        if part[0] in FUNCTIONS and part in calls:
+            return calls[part]
+        result = _OPERATIONS[part[0]](*map(value, part[1:]))
+        if part[0] in FUNCTIONS:
+            calls[part] = result
+        return result
+
+    with np.errstate(all="ignore"):
+        return value(tree)
+
+
+def as_function(text: str, variables: Sequence[str], *, condition: bool = False) -> Callable[..., Array]:
+    """`f(x, y, ...)` on arrays, for a formula that was checked when the config was read."""
+    tree = parse(text, variables, condition=condition, limit=np.inf)
+
+    def function(*arguments: Any) -> Array:
+        result = evaluate(tree, dict(zip(variables, map(np.asarray, arguments), strict=True)))
+        if np.shape(result) != np.shape(arguments[0]):
+            result = np.full(np.shape(arguments[0]), result)
+        if not np.isfinite(result).all():
+            first = np.flatnonzero(~np.isfinite(result))[0]
+            place = (f"{np.broadcast_to(a, result.shape).flat[first]:.6g}" for a in arguments)
+            raise GsbpError(
+                f"The formula {text!r} has no finite value at ({', '.join(variables)}) = ({', '.join(place)}). "
+                "Change it, or the mesh, so that it is defined at every node."
+            )
+        return result
+
+    return function
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that suggests the closest of `choices`, and lists them."""
+    choices = list(choices)
+    close = get_close_matches(word.lower()[:100], choices, n=1, cutoff=0.5)
+    return (f"Did you mean {close[0]!r}? " if close else "") + f"Choose from: {', '.join(choices) or 'nothing'}."
+
+
+def _number(node: ast.expr, variables: Sequence[str]) -> Tree:
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return _folded(node, "+", 0.0, float(value) if value < 1e308 else np.inf)
+        case ast.Name(id=name) if name in variables or name in _CONSTANTS:
+            return _CONSTANTS.get(name, name)
+        case ast.Name(id=name):
+            raise GsbpError(f"The formula uses the unknown name {name!r}. {nearest(name, [*variables, *_CONSTANTS])}")
+        case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
+            return _folded(node, "*", -1.0 if isinstance(sign, ast.USub) else 1.0, _number(operand, variables))
+        case ast.BinOp(left=left, op=symbol, right=right) if type(symbol) in _SYMBOLS:
+            return _folded(node, _SYMBOLS[type(symbol)], _number(left, variables), _number(right, variables))
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            name = "log" if name == "ln" else name.replace("arc", "a")
+            if name not in FUNCTIONS:
+                raise GsbpError(f"The formula calls the unknown function {name!r}. {nearest(name, FUNCTIONS)}")
+            if len(arguments) != FUNCTIONS[name].nin:
+                raise GsbpError(f"{name} takes {FUNCTIONS[name].nin} argument(s), not {len(arguments)}.")
+            return _folded(node, name, *(_number(argument, variables) for argument in arguments))
+    raise GsbpError(
+        f"A formula cannot hold {_shown(node)!r}. Use numbers, variables, + - * / ^, brackets and functions."
+    )
+
+
+def _condition(node: ast.expr, variables: Sequence[str]) -> Tree:
+    match node:
+        case ast.BoolOp(op=word, values=parts):
+            return _joined("and" if isinstance(word, ast.And) else "or", [_condition(p, variables) for p in parts])
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            return ("not", _condition(operand, variables))
+        case ast.Compare(ops=signs) if all(isinstance(s, ast.Lt | ast.LtE | ast.Gt | ast.GtE) for s in signs):
+            sides = [_number(side, variables) for side in (node.left, *node.comparators)]
+            tests = []
+            for sign, left, right in zip(signs, sides, sides[1:], strict=False):
+                smaller, larger = (left, right) if isinstance(sign, ast.Lt | ast.LtE) else (right, left)
+                tests.append(("<" if isinstance(sign, ast.Lt | ast.Gt) else "<=", smaller, larger))
+            return _joined("and", tests)
+    raise GsbpError(f"{_shown(node)!r} is not a condition. Compare with < <= > >=, and join with and, or, not.")
+
+
+def _joined(word: str, tests: list[Tree]) -> Tree:
+    return reduce(lambda first, second: (word, first, second), tests)
+
+
+def _folded(node: ast.expr, operation: str, *arguments: Tree) -> Tree:
+    """Constants are computed in floating point, so that 9^9^9^9 overflows at once."""
+    tree = (operation, *arguments)
+    if not all(isinstance(argument, float) for argument in arguments):
+        return tree
+    value = float(evaluate(tree, {}))
+    if not np.isfinite(value):
+        raise GsbpError(f"{_shown(node)!r} has no finite real value. Correct that part of the formula.")
+    return value
+
+
+def _shown(node: ast.expr) -> str:
+    return ast.unparse(node).replace(" ** ", "^")

@@ -1,0 +1,61 @@
+"""Error against level, with the published points and reference slopes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from gsbp.studies.csv_files import read_csv
+from gsbp.studies.pages.drawing import COLORS, MARKERS, panels, save
+from gsbp.studies.stages.rates import average_rate
+from gsbp.studies.study import degree_label, operator_label
+
+
+def draw_convergence(table_path: str, paths: Sequence[str]) -> None:
+    """One panel a degree, and one line a family."""
+    table = read_csv(table_path)
+    families = list(table["family"].unique())
+    count = table["degree"].nunique()
+    figure, axes = panels(count, (3.4, 3.9) if count > 1 else (5, 4.2), sharey=True)
+    for ax, (degree, part) in zip(axes, table.groupby("degree"), strict=True):
+        for family, series in part.groupby("family", sort=False):
+            number = families.index(family) % len(COLORS)
+            _draw_series(ax, series, operator_label(family), COLORS[number], MARKERS[number])
+        levels = sorted(part["level"].unique())
+        ax.set(xscale="log", xlabel="level $n$", xlim=(levels[0] / 1.2, levels[-1] * 1.35))
+        ax.set_yscale("log" if (table["max_error"] > 0).any() else "linear")
+        ax.set_title(degree_label(part["family"], degree), fontsize="medium")
+        ax.set_xticks(levels, map(str, levels))
+        ax.xaxis.set_minor_locator(NullLocator())
+        ax.grid(color="0.9")
+        if ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            ax.set_ylabel("maximum error")
+    entries = {label: line for ax in axes for line, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    columns = 2 if count == 1 else 4
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False)
+    save(figure, paths)
+
+
+def _draw_series(ax: Axes, series: pd.DataFrame, label: str, color: str, marker: str) -> None:
+    ax.plot(series["level"], series["max_error"], marker=marker, markersize=4, color=color, label=label)
+    if series["published"].notna().any():
+        hollow: dict[str, Any] = {"linestyle": "none", "markersize": 9, "markerfacecolor": "none"}
+        ax.plot(series["level"], series["published"], marker=marker, color=color, label=f"{label}, published", **hollow)
+    known = series[series["max_error"] > 0].tail(2)
+    slope = np.round(average_rate(known, "max_error"))
+    if slope >= 1:  # The whole slope nearest to the last rate, under the last stretch.
+        levels = known["level"].to_numpy()
+        errors = 0.4 * known["max_error"].iloc[-1] * (levels / levels[-1]) ** -slope
+        ax.plot(levels, errors, color=color, linestyle=":", linewidth=1)
+        ax.annotate(
+            f"$n^{{-{slope:.0f}}}$",
+            (levels[-1], errors[-1]),
+            (3, -2),
+            textcoords="offset points",
+            va="center",
+            color=color,
+            fontsize="small",
+        )

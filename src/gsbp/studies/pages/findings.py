@@ -1,0 +1,107 @@
+"""The statements at the head of the report. Each is computed from the tables."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gsbp.studies.published import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, agrees
+from gsbp.studies.stages.rates import average_rate
+from gsbp.studies.study import operator_label
+
+_WHY = {
+    "operator_accuracy": (
+        "The paper's set-up is known in full, so a difference means that this study's mesh, function or coupling "
+        "is not the paper's, or that there is a fault."
+    ),
+    "advection": (
+        "The paper's pulse is not known. Its printed formula is not a pulse, and the figures that showed the pulse "
+        "are missing from its source. The shipped config uses a Gaussian of standard deviation 0.1 instead. That "
+        "came closest of the widths tried, no set-up tried matched digit for digit, and nothing else is tuned. "
+        "So compare trends here, not digits."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A verdict of a few words, whether it is good news, and the sentences that back it."""
+
+    verdict: str
+    good: bool | None
+    sentences: list[str]
+
+
+def against_paper(table: pd.DataFrame, published: str) -> Finding:
+    """How a convergence table compares with the published one."""
+    rows = table[table["published"].notna()]
+    if rows.empty:
+        return Finding("Not comparable", None, ["The paper has none of these operators and levels."])
+    matching, ratio = int(agrees(rows).sum()), rows["max_error"] / rows["published"]
+    tolerance = f"{RELATIVE_TOLERANCE:.0e} × value + {ABSOLUTE_TOLERANCE:.0e}".replace("e-0", "e-")
+    sentences = [f"{matching} of {len(rows)} errors match the published ones within {tolerance}."]
+    if matching == len(rows):
+        return Finding("Agrees with the paper", True, sentences + _family_order(rows))
+    sentences.append(f"The errors are {ratio.min():.2f} to {ratio.max():.2f} times the published ones.")
+    gaps = (_per_operator(rows, "max_error") - _per_operator(rows, "published")).abs().dropna()
+    if len(gaps):
+        sentences.append(f"The average rates differ from the published ones by at most {gaps.max():.2f}.")
+    return Finding("Differs from the paper", False, [*sentences, *_family_order(rows), _WHY[published]])
+
+
+def summary(table: pd.DataFrame) -> Finding:
+    """The outcome of a study that has nothing to be compared with."""
+    best = table.loc[table["max_error"].idxmin()]
+    label = operator_label(best["family"], best["degree"])
+    sentences = [f"The smallest error is {best['max_error']:.2e} ({label}, level {best['level']})."]
+    if len(averages := _per_operator(table, "max_error").dropna()):
+        sentences.append(f"The average rates are {_span(averages, '.2f')}.")
+    return Finding("No published values", None, sentences + _family_order(table))
+
+
+def side_by_side(own: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    """For each operator of both studies, over their common levels: the last error, the rates and the largest |D 1|."""
+    keys = ["family", "degree", "level"]
+    common = own[keys].merge(other[keys])
+    halves = {}
+    for name, table in (("own", own), ("other", other)):
+        rows = common.merge(table)
+        groups = rows.groupby(["family", "degree"], sort=False)
+        halves[name] = groups.agg(level=("level", "last"), error=("max_error", "last"), max_D1=("max_D1", "max"))
+        halves[name]["last_rate"] = _per_operator(groups.tail(2), "max_error")
+        halves[name]["average_rate"] = _per_operator(rows, "max_error")
+    return pd.concat(halves, axis=1)
+
+
+def against_study(pairs: pd.DataFrame, other: str) -> Finding:
+    """The statement that goes with `side_by_side`."""
+    if pairs.empty:
+        return Finding("Not comparable", None, [f"It shares no operator and level with “{other}”."])
+    here, there = pairs["own"], pairs["other"]
+    sentences = [
+        f"Against “{other}”, the error at the finest common level is smaller for "
+        f"{(here['error'] < there['error']).sum()} of {len(pairs)} operators."
+    ]
+    if here["last_rate"].notna().all() and there["last_rate"].notna().all():
+        gain = here["last_rate"] - there["last_rate"]
+        sentences.append(f"The last rate is higher for {(gain > 0).sum()}: it changes by {_span(gain, '+.2f')}.")
+    sentences.append(f"max |D 1| is {here['max_D1'].max():.1e} here and {there['max_D1'].max():.1e} there.")
+    return Finding("Compared with another study", None, sentences)
+
+
+def _family_order(rows: pd.DataFrame) -> list[str]:
+    """The paper's main claim is that Gauss nodes give the smaller error."""
+    pairs = rows[rows["family"] == "gauss"].merge(rows[rows["family"] == "lobatto"], on=["degree", "level"])
+    if pairs.empty:
+        return []
+    wins, published = ((pairs[f"{name}_x"] < pairs[f"{name}_y"]).sum() for name in ("max_error", "published"))
+    beside = f"; in the paper, in {published}" if pairs["published_x"].notna().all() else ""
+    return [f"Gauss is more accurate than Lobatto in {wins} of {len(pairs)} cases{beside}."]
+
+
+def _per_operator(rows: pd.DataFrame, column: str) -> pd.Series:
+    groups = rows.groupby(["family", "degree"], sort=False)
+    return pd.Series([average_rate(series, column) for _, series in groups], groups.size().index, dtype=float)
+
+
+def _span(values: pd.Series, style: str) -> str:
+    return " to ".join(dict.fromkeys(format(value, style) for value in (values.min(), values.max())))

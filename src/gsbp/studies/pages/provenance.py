@@ -1,0 +1,34 @@
+"""What a result was made with."""
+
+import json
+import platform
+import subprocess
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+
+import gsbp
+
+_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "sympy", "xarray", "netCDF4", "pandas", "matplotlib", "snakemake")
+
+
+def provenance() -> dict[str, str]:
+    """The commit, the platform, and the version of each package that shapes the numbers."""
+    own = {"gsbp": gsbp.__version__, "commit": commit(), "Python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in _PACKAGES} | {"platform": platform.platform()}
+
+
+def commit() -> str:
+    """The commit of the checkout that gsbp runs from, or of the git URL that it was installed from."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", str(Path(gsbp.__file__).parent), *arguments]
+        return subprocess.run(command, capture_output=True, check=True, text=True).stdout.strip()
+
+    with suppress(OSError, subprocess.CalledProcessError):
+        git("ls-files", "--error-unmatch", "__init__.py")  # An environment can lie in someone else's repository.
+        changed = git("status", "--porcelain", "--untracked-files=no")
+        return git("rev-parse", "HEAD") + (", with uncommitted changes" if changed else "")
+    with suppress(KeyError, metadata.PackageNotFoundError):
+        return json.loads(metadata.distribution("gsbp").read_text("direct_url.json") or "{}")["vcs_info"]["commit_id"]
+    return "unknown: gsbp was not installed from git"

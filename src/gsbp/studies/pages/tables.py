@@ -1,0 +1,81 @@
+"""The table of one degree, laid out as in the paper, as CSV, Markdown and LaTeX."""
+
+import re
+
+import pandas as pd
+
+from gsbp.studies.csv_files import read_csv, write_csv, write_text
+from gsbp.studies.stages.rates import average_rate, rates
+from gsbp.studies.study import degree_label, operator_label
+
+_HEADINGS = {"max_error": "error", "published": "published", "rate": "rate", "published_rate": "published rate"}
+_LATEX = {
+    **{character: f"\\{character}" for character in "#$%&_{}"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "×": r"$\times$",
+}
+
+
+def write_tables(convergence_path: str, degree: int, title: str, csv: str, markdown: str, latex: str) -> None:
+    """Write one degree's table in the three formats."""
+    rows = read_csv(convergence_path).query(f"degree == {degree:d}")
+    table = degree_table(rows)
+    write_csv(csv, table.set_axis(["_".join(column) for column in table], axis=1).reset_index())
+    caption = " ".join(f"{title}: maximum error, {degree_label(rows['family'], degree)}".split())
+    cells = formatted(table)
+    write_text(markdown, _markdown(cells, caption))
+    write_text(latex, _latex(cells, caption))
+
+
+def degree_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each level and one for the average rate. Each family's values stand beside the published ones."""
+    families = {}
+    for family, series in rows.groupby("family", sort=False):
+        part = series.assign(published_rate=rates(series, "published")).set_index("level")[list(_HEADINGS)]
+        part.loc["average"] = pd.Series(
+            {"rate": average_rate(series, "max_error"), "published_rate": average_rate(series, "published")}
+        )
+        families[family] = part if series["published"].notna().any() else part[["max_error", "rate"]]
+    return pd.concat(families, axis=1).rename_axis("level")
+
+
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
+    """The same table as text, with the paper's digits."""
+    return pd.DataFrame(
+        {
+            (operator_label(family), _HEADINGS[name]): [
+                "" if pd.isna(value) else format(value, ".2f" if "rate" in name else ".4e") for value in column
+            ]
+            for (family, name), column in table.items()
+        },
+        table.index.map(str),
+    )
+
+
+def markdown_text(text: str) -> str:
+    """Text in which Markdown finds no markup."""
+    return re.sub(r"[\\`*_\[\]<>&|#~$!]", r"\\\g<0>", " ".join(text.split()))
+
+
+def _markdown(cells: pd.DataFrame, caption: str) -> str:
+    flat = cells.set_axis([" ".join(column) for column in cells], axis=1)
+    return f"### {markdown_text(caption)}\n\n{flat.to_markdown(disable_numparse=True, stralign='right')}\n"
+
+
+def _latex(cells: pd.DataFrame, caption: str) -> str:
+    def escaped(text: str) -> str:
+        return text.translate(str.maketrans(_LATEX))
+
+    cells = cells.rename(columns=lambda name: escaped(name).replace("published rate", "publ."))
+    body = (
+        cells.rename_axis(None)
+        .rename_axis(columns=[None, "level"])
+        .style.to_latex(column_format="r" * (1 + cells.shape[1]), hrules=True, multicol_align="c")
+    )
+    head = "% Needs \\usepackage{booktabs}.\n\\begin{table}\n\\centering\\footnotesize\\setlength{\\tabcolsep}{3pt}"
+    return f"{head}\n\\caption{{{escaped(caption)}}}\n{body}\\end{{table}}\n"

@@ -1,0 +1,55 @@
+"""What a job needs, estimated from the size of its case."""
+
+from contextlib import suppress
+from math import ceil
+from pathlib import Path
+
+import psutil
+
+from gsbp.studies.study import Case, Spec
+
+# Python with its libraries, and the compiler at work.
+BASE_MB = 500
+BASE_MINUTES = 10
+
+_BYTES_PER_NODE = {2: 400, 3: 700}
+_BYTES_PER_ELEMENT = {2: 3000, 3: 12000}
+_BYTES_PER_UNKNOWN = 100
+
+# Below this many nodes a thread, a sweep is faster with more jobs at once than with more threads a job.
+_NODES_PER_THREAD = 2_000_000
+_MAX_THREADS = 8
+
+# Generous, since a cluster kills a job that overruns.
+_SETUP_SECONDS_PER_NODE = 2e-5
+_SECONDS_PER_UNKNOWN_AND_STEP = 5e-8
+_STEPS_PER_NODE_ACROSS = 20
+
+
+def memory_mb(nodes: int, elements: int, dim: int, problem: Spec | None = None) -> int:
+    """The peak memory of assembling an operator, or of running `problem` on it."""
+    unknowns = nodes * len((problem or {}).get("exact", ()))
+    size = nodes * _BYTES_PER_NODE[dim] + elements * _BYTES_PER_ELEMENT[dim] + unknowns * _BYTES_PER_UNKNOWN
+    return BASE_MB + size // 10**6
+
+
+def threads(case: Case) -> int:
+    """The threads of a run."""
+    return min(_MAX_THREADS, ceil(case.nodes / _NODES_PER_THREAD))
+
+
+def minutes(case: Case, dim: int, problem: Spec | None = None) -> int:
+    """The run time on one thread, if waves cross the mesh about once. A retry goes on from the last checkpoint."""
+    seconds = case.nodes * _SETUP_SECONDS_PER_NODE
+    if problem and "exact" in problem:
+        steps = _STEPS_PER_NODE_ACROSS * case.nodes ** (1 / dim) / problem["step_fraction"]
+        seconds += steps * case.nodes * len(problem["exact"]) * _SECONDS_PER_UNKNOWN_AND_STEP
+    return BASE_MINUTES + int(seconds / 60)
+
+
+def machine_memory_mb() -> float:
+    """The memory of this machine, or of its container if that is less."""
+    total = psutil.virtual_memory().total
+    with suppress(OSError, ValueError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total / 1e6

@@ -1,0 +1,1 @@
+"""What the jobs of the workflow compute: meshes, operators, runs and rates."""

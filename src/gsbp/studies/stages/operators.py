@@ -1,0 +1,48 @@
+"""Assemble an operator on a stored mesh, verify it, and store it."""
+
+from dataclasses import asdict
+from typing import Any
+
+import xarray as xr
+
+import gsbp
+from gsbp.formats.netcdf import write_dataset
+from gsbp.formats.stored import load_mesh, save
+from gsbp.mesh.mesh import Mesh
+from gsbp.studies.study import Spec
+
+
+def assemble(mesh_path: str, operator: Spec, coupling: str, path: str, verification_path: str) -> None:
+    """Store the operator and its residuals. An operator that fails a check is not stored."""
+    sbp = discretized(load_mesh(mesh_path), operator, coupling)
+    checks = sbp.verify()
+    print(checks)
+    if not checks.passed:
+        failed = (name for name in checks.required if not getattr(checks, name) <= checks.tolerance)
+        residuals = ", ".join(f"{name} {getattr(checks, name):.2e}" for name in failed)
+        raise gsbp.GsbpError(
+            f"The operator fails its verification: {residuals}, against a tolerance of {checks.tolerance:.2e}. "
+            "Check that the map is smooth within each element, and that no element is nearly flat."
+        )
+    parameters = {"operator": operator, "coupling": coupling}
+    save(path, sbp, parameters)
+    row = {"nodes": sbp.size, **asdict(checks), "required": " ".join(checks.required), "passed": checks.passed}
+    write_dataset(verification_path, xr.Dataset(row), "verification", parameters)
+
+
+def discretized(mesh: Mesh, operator: Spec, coupling: str) -> Any:
+    """The global operator of a case."""
+    if "directions" in operator:
+        return gsbp.discretize(mesh, [tuple(map(_one_dimensional, operator["directions"]))], coupling)
+    order, level = operator["order"], operator["level"]
+    blocks = [
+        tuple(gsbp.finite_difference(order, (own.size - 1) * level + 1) for own in block)
+        for block in gsbp.grid_operators(mesh, order)
+    ]
+    return gsbp.discretize(mesh, blocks, coupling)
+
+
+def _one_dimensional(direction: Spec) -> Any:
+    if "order" in direction:
+        return gsbp.finite_difference(direction["order"], direction["points"])
+    return getattr(gsbp, direction["family"])(direction["degree"])

@@ -1,0 +1,96 @@
+"""A checked study. Its parts are plain values, so that Snakemake can tell when one has changed."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+Spec = dict[str, Any]
+
+FINITE_DIFFERENCE = "finite_difference"
+
+
+@dataclass(frozen=True)
+class Case:
+    """One operator at one level: a row of the convergence table.
+
+    `operator` has a 1D operator for each of its `directions`, or the `order` and the `level` of a grid's own points.
+    """
+
+    family: str
+    degree: int
+    level: int
+    mesh_level: int
+    operator: Spec
+    elements: int
+    nodes: int
+
+    @property
+    def name(self) -> str:
+        """The stem of its files."""
+        return f"{self.family}_{self.degree}_level{self.level}"
+
+    @property
+    def row(self) -> Spec:
+        """Its first columns in every table."""
+        return {"family": self.family, "degree": self.degree, "level": self.level}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A mesh, operators and levels, and a `problem`: a function to differentiate or an equation to solve."""
+
+    name: str
+    title: str
+    dim: int
+    mesh: Spec
+    coupling: str
+    problem: Spec
+    cases: dict[str, Case]
+    published: str | None
+    compare_with: str | None
+
+    @property
+    def folder(self) -> str:
+        """Its folder under `results`."""
+        return folder_name(self.name)
+
+    @property
+    def degrees(self) -> list[int]:
+        """There is one table for each."""
+        return sorted({case.degree for case in self.cases.values()})
+
+    @property
+    def solves(self) -> bool:
+        """Whether it integrates in time."""
+        return "exact" in self.problem
+
+    @property
+    def pictured(self) -> list[Case]:
+        """The cases whose errors are mapped: each family at the coarsest level and the degree nearest the paper's 4."""
+        ranked = sorted(self.cases.values(), key=lambda case: (case.level, abs(case.degree - 4)))
+        families = dict.fromkeys(case.family for case in self.cases.values())
+        return [next(case for case in ranked if case.family == family) for family in families]
+
+
+def folder_name(name: str) -> str:
+    """The name, with whatever could mean something to a path, a shell or Snakemake written as in a URL."""
+    unsafe = r"\." if name.lower() == "report.html" else r"[^\w. -]|^[. -]|[. ]$"
+    return re.sub(unsafe, lambda match: "".join(f"%{b:02X}" for b in match[0].encode(errors="surrogatepass")), name)
+
+
+def operator_label(family: str, degree: int | None = None) -> str:
+    """A family's name for people, with its degree or order if one is given."""
+    if family == FINITE_DIFFERENCE:
+        return "Finite differences" + (f", order {degree}" if degree else "")
+    if "-" in family:  # A different operator in each direction, such as gauss3-fd4.
+        return re.sub(r"(\d+)", r" \1", family).title().replace("Fd", "FD").replace("-", " × ")
+    return family.title() + (f", N = {degree}" if degree else "")
+
+
+def degree_label(families: Iterable[str], degree: int) -> str:
+    """The heading of a table of one degree. For finite differences that number is the interior order."""
+    kinds = {"order" if family == FINITE_DIFFERENCE else "lowest" if "-" in family else "N" for family in families}
+    if kinds == {"N"}:
+        return f"N = {degree}"
+    return f"Order {degree}" if kinds == {"order"} else f"Degree or order {degree}"

@@ -1,0 +1,6 @@
+from gsbp.studies.job import job
+
+with job(snakemake) as (inputs, outputs, params):  # noqa: F821
+    from gsbp.studies.stages.runs import differentiate
+
+    differentiate(inputs.operator, params.problem, outputs.run)
