@@ -111,3 +111,24 @@ def plot3d_text(blocks, counted=True, iblank=None, between_sizes="\n", style=".1
         lines += [" ".join(f"{value:{style}}" for value in coordinate.flat) for coordinate in block.T]
         lines += [] if iblank is None else [f"{iblank} " * block[..., 0].size]
     return "\n".join(lines) + "\n"
+
+
+def vtk_text(blocks, style=".17g"):
+    """The cells of structured blocks as an unstructured file. No two blocks share a point."""
+    points, cells = [], []
+    for block in blocks:
+        dim = block.shape[-1]
+        numbers = len(points) + np.arange(block[..., 0].size).reshape(block.shape[:-1])
+        points += np.pad(block.reshape(-1, dim), [(0, 0), (0, 3 - dim)]).tolist()
+        corners = np.lib.stride_tricks.sliding_window_view(numbers, (2,) * dim).reshape(-1, 2**dim)
+        cells += corners[:, [0, 2, 3, 1] if dim == 2 else [0, 4, 6, 2, 1, 5, 7, 3]].tolist()
+    lines = [
+        "# vtk DataFile Version 3.0",
+        "blocks",
+        "ASCII",
+        "DATASET UNSTRUCTURED_GRID",
+        f"POINTS {len(points)} double",
+    ]
+    lines += [" ".join(f"{value:{style}}" for value in point) for point in points]
+    lines += [f"CELLS {len(cells)} {len(cells) * (2**dim + 1)}", *(" ".join(map(str, [2**dim, *c])) for c in cells)]
+    return "\n".join([*lines, f"CELL_TYPES {len(cells)}", "9 " * len(cells) if dim == 2 else "12 " * len(cells)])

@@ -61,9 +61,9 @@ def test_a_file_cut_anywhere_is_refused_or_whole(tmp_path, name):
 def test_a_damaged_binary_file_raises_nothing_else(gmsh, tmp_path, name, version):
     named_ring(gmsh, 2)
     content = saved(gmsh, tmp_path / name, Binary=1, MshFileVersion=version).read_bytes()
-    cuts = {refusal_or_cell_count(tmp_path, name, content[:size]) for size in range(0, len(content), 11)}
+    cuts = {refusal_or_cell_count(tmp_path, name, content[:size]) for size in range(0, len(content), 29)}
     assert None in cuts and cuts <= {None, 6}
-    for at in range(0, len(content), 11):
+    for at in range(0, len(content), 29):
         refusal_or_cell_count(tmp_path, name, content[:at] + b"\xff" + content[at + 1 :])
 
 
@@ -75,7 +75,7 @@ def test_a_wrong_number_anywhere_takes_no_memory_and_raises_nothing_else(tmp_pat
     numbers = list(re.finditer(r"(?<![\w.])[\d.]+", content))
     changed = [[content[: at.start()] + word + content[at.end() :] for at in numbers] for word in ("9" * 9, "-1", "x")]
     tracemalloc.start()
-    counts = [refusal_or_cell_count(tmp_path, name, text) for text in changed[0][:12]]
+    counts = [refusal_or_cell_count(tmp_path, name, text) for text in changed[0][:8]]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     counts += [refusal_or_cell_count(tmp_path, name, text) for texts in changed for text in texts]

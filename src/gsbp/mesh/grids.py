@@ -6,12 +6,11 @@ import numpy as np
 
 from gsbp.arrays import Array, real_array
 from gsbp.errors import GsbpError
-from gsbp.mesh.coverage import uncovered
 from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.shapes import Grids
 from gsbp.mesh.topology import Sides, Topology
-from gsbp.mesh.unstructured import precision_of, touching_faces
+from gsbp.mesh.unstructured import couple_free_faces, precision_of
 from gsbp.sbp1d.finite_difference import finite_difference, minimum_points
 from gsbp.sbp1d.operator import Operator1D
 
@@ -30,8 +29,7 @@ def from_grids(blocks: Sequence[Array]) -> Mesh:
     geometry = Geometry.of_whole_cells(Grids(grids), count, dim, precision).oriented(labels)
     numbers = np.arange(count * 2 * dim)
     faces = Sides.whole(numbers // (2 * dim), numbers % (2 * dim), dim)
-    a, b = touching_faces(geometry, faces, labels)
-    boundary, origin = uncovered(faces, Sides.joined([a, b]))
+    a, b, boundary, origin = couple_free_faces(geometry, faces, np.zeros(len(faces), bool), labels)
     names = {f"block{labels[n // (2 * dim)]}_{_SIDE_NAMES[n % (2 * dim)]}": origin == n for n in np.unique(origin)}
     return Mesh(geometry, Topology(a, b, np.zeros(len(a), bool), boundary, names))
 

@@ -6,12 +6,16 @@ Every map is evaluated on tensor grids. `coords` holds one array per axis, of sh
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numba
 import numpy as np
 
 from gsbp.arrays import Array, along, components, real_array, rows_by_kind
+from gsbp.compiling import with_disk_cache
 from gsbp.errors import GsbpError
+from gsbp.mesh.rounding import Rounding
 from gsbp.sbp1d.lagrange import lagrange, local_lagrange
 
 Coords = Sequence[Array]
@@ -39,10 +43,15 @@ class Polynomials:
     nodes: Array
     reference: Array
 
+    @cached_property
+    def rounding(self) -> Rounding:
+        """Only corners tell: a reader may have computed the other nodes."""
+        return Rounding.of(thinned(self.nodes, len(self.reference) - 1))
+
     def points(self, roots: Array, coords: Coords) -> Array:
         values = self.nodes[roots]
         # Offsets from a corner keep their digits when the mesh lies far from the origin.
-        corner = values[(..., *[slice(1)] * len(coords))]
+        corner = thinned(values, len(self.reference))
         values = values - corner
         for k in sorted(range(len(coords)), key=lambda k: coords[k].shape[1]):
             basis = lagrange(self.reference, coords[k])
@@ -55,6 +64,10 @@ class Grids:
     """Structured blocks, each of shape `(dim, n_0, n_1, ...)`, interpolated locally between their points."""
 
     blocks: tuple[Array, ...]
+
+    @cached_property
+    def rounding(self) -> Rounding:
+        return Rounding.of(np.concatenate([block.ravel() for block in self.blocks]))
 
     def points(self, roots: Array, coords: Coords) -> Array:
         points = np.empty((len(coords), len(roots), *(axis.shape[1] for axis in coords)))
@@ -96,6 +109,11 @@ class Mapped:
 Shapes = Space | Polynomials | Grids | Mapped
 
 
+def thinned(points: Array, step: int) -> Array:
+    """Every `step`-th of `points` along each axis after the first two."""
+    return points[(slice(None),) * 2 + (slice(None, None, step),) * (points.ndim - 2)]
+
+
 def _on_one_grid(block: Array, grid: Coords) -> Array:
     for k in sorted(range(len(grid)), key=lambda k: len(grid[k])):
         start, weights = local_lagrange(block.shape[1 + k], _GRID_WINDOW, grid[k])
@@ -107,25 +125,28 @@ def _on_one_grid(block: Array, grid: Coords) -> Array:
 
 
 def _on_small_grids(block: Array, coords: Coords) -> Array:
-    dim = len(coords)
-    shape = (len(coords[0]), *(axis.shape[1] for axis in coords))
-    scattered = Space().points(np.zeros(shape[0]), coords).reshape(dim, -1)
-    points = np.empty_like(scattered)
-    for first in range(0, scattered.shape[1], 4096):
-        part = slice(first, first + 4096)
-        index, weights = [], []
-        for k in range(dim):
-            at, count = scattered[k, part], block.shape[1 + k]
-            start, weight = local_lagrange(count, _GRID_WINDOW, at)
-            if ((at == 0) | (at == 1)).all():  # On a face, one layer of points is enough.
-                start, weight = (at * (count - 1)).astype(int), np.ones((len(at), 1))
-            window = start[:, None] + np.arange(weight.shape[1])
-            index.append(window.reshape(len(at), *(-1 if j == k else 1 for j in range(dim))))
-            weights.append(weight)
-        values = block[(slice(None), *index)]
-        corner = values[(..., *[0] * dim)]
-        values = values - corner[(..., *[None] * dim)]
-        for weight in weights[::-1]:
-            values = np.einsum("dp...j,pj->dp...", values, weight)
-        points[:, part] = values + corner
-    return points.reshape(dim, *shape)
+    dim, count = len(coords), len(coords[0])
+    windows = [local_lagrange(n, _GRID_WINDOW, axis) for n, axis in zip(block.shape[1:], coords, strict=True)]
+    windows += [(np.zeros((count, 1), int), np.ones((count, 1, 1)))] * (3 - dim)
+    solid = np.require(block.reshape(*block.shape, *[1] * (3 - dim)), float, ["C", "W"])
+    points = _weighted_sums(solid, *(np.ascontiguousarray(part) for window in windows for part in window))
+    return points.reshape(dim, count, *(axis.shape[1] for axis in coords))
+
+
+@with_disk_cache(numba.njit)
+def _weighted_sums(block: Array, i0: Array, wi: Array, j0: Array, wj: Array, k0: Array, wk: Array) -> Array:
+    """Each axis gives its windows' first points `(grids, m)` and their weights `(grids, m, width)`."""
+    points = np.empty((len(block), len(i0), i0.shape[1], j0.shape[1], k0.shape[1]))
+    for x, grid, p, q, r in np.ndindex(points.shape):
+        window = block[x, i0[grid, p] :, j0[grid, q] :, k0[grid, r] :]
+        # Offsets from the nearest point keep their digits, and give the block's own points back exactly.
+        nearest = window[wi[grid, p].argmax(), wj[grid, q].argmax(), wk[grid, r].argmax()]
+        total = 0.0
+        for i in range(wi.shape[2]):
+            for j in range(wj.shape[2]):
+                weight = wi[grid, p, i] * wj[grid, q, j]
+                if weight != 0:
+                    for k in range(wk.shape[2]):
+                        total += weight * wk[grid, r, k] * (window[i, j, k] - nearest)
+        points[x, grid, p, q, r] = nearest + total
+    return points

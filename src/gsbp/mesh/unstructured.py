@@ -9,9 +9,10 @@ from gsbp.arrays import EPS, Array, label_rows, real_array
 from gsbp.errors import GsbpError
 from gsbp.mesh.coverage import uncovered
 from gsbp.mesh.geometry import Geometry
-from gsbp.mesh.matching import match
+from gsbp.mesh.intrusions import refuse_intrusions
+from gsbp.mesh.matching import Contact, match
 from gsbp.mesh.mesh import Mesh
-from gsbp.mesh.shapes import Polynomials
+from gsbp.mesh.shapes import Polynomials, thinned
 from gsbp.mesh.topology import Sides, Topology, with_default_name
 
 
@@ -33,7 +34,8 @@ def from_cells(
     count, dim = len(nodes), nodes.shape[-1]
     reference = np.linspace(0, 1, nodes.shape[1]) if reference is None else np.asarray(reference, float)
     shapes = Polynomials(np.ascontiguousarray(np.moveaxis(nodes, -1, 1)), reference)
-    geometry = Geometry.of_whole_cells(shapes, count, dim, precision_of(nodes)).oriented(labels)
+    corners = thinned(shapes.nodes, len(reference) - 1)  # Other nodes may be computed.
+    geometry = Geometry.of_whole_cells(shapes, count, dim, precision_of(corners)).oriented(labels)
 
     a, b, free = _shared_faces(geometry, np.asarray(vertices), labels)
     names = {}
@@ -41,9 +43,8 @@ def from_cells(
         cell, face = np.asarray(listed, int).reshape(-1, 2).T
         names[name] = np.isin(free.face_number, cell * 2 * dim + face)
     named = np.any([np.zeros(len(free), bool), *names.values()], axis=0)
-    touching_a, touching_b = touching_faces(geometry, free[~named], labels)
+    touching_a, touching_b, boundary, origin = couple_free_faces(geometry, free, named, labels)
     a, b = Sides.joined([a, touching_a]), Sides.joined([b, touching_b])
-    boundary, origin = uncovered(free, Sides.joined([touching_a, touching_b]))
     names = with_default_name({name: mask[origin] for name, mask in names.items()}, len(boundary))
     return Mesh(geometry, Topology(a, b, np.zeros(len(a), bool), boundary, names))
 
@@ -51,14 +52,23 @@ def from_cells(
 def precision_of(points: Array) -> float:
     """The relative error of coordinates: that of float32 if they have been through it."""
     with np.errstate(over="ignore"):
-        return float(np.finfo(np.float32).eps) if (points.astype(np.float32) == points).all() else EPS
+        single = points.astype(np.float32, order="C")
+    # Binary fractions such as 10000.25 fit in float32 too, but leave its last bits empty.
+    return float(np.finfo(np.float32).eps) if (single == points).all() and (single.view(np.int32) & 7).any() else EPS
 
 
-def touching_faces(geometry: Geometry, faces: Sides, labels: Array | None) -> tuple[Sides, Sides]:
-    """The overlaps among `faces`. A narrow gap between them is a wall that the user may not mean, so it warns."""
-    if not len(faces):
-        return faces, faces
-    contact = match(geometry, faces, labels=labels)
+def couple_free_faces(
+    geometry: Geometry, faces: Sides, named: Array, labels: Array | None
+) -> tuple[Sides, Sides, Sides, Array]:
+    """The overlaps among the `faces` that are not `named`, the pieces left as boundary, and the face of each piece.
+
+    A narrow gap between two faces is a wall that the user may not mean, so it warns.
+    """
+    nothing = Contact(faces[:0], faces[:0], np.zeros((0, 2), int))
+    contact = nothing if named.all() else match(geometry, faces[~named], labels=labels)
+    coupled = Sides.joined([contact.a, contact.b])
+    boundary, origin = uncovered(faces, coupled)
+    refuse_intrusions(geometry, coupled, boundary, faces.face_number[named], labels)
     if len(contact.near_misses):
         first, second = (geometry.describe(element, labels) for element in contact.near_misses[0])
         warnings.warn(
@@ -67,7 +77,7 @@ def touching_faces(geometry: Geometry, faces: Sides, labels: Array | None) -> tu
             "boundaries.",
             stacklevel=4,
         )
-    return contact.a, contact.b
+    return contact.a, contact.b, boundary, origin
 
 
 def _shared_faces(geometry: Geometry, vertices: Array, labels: Array | None) -> tuple[Sides, Sides, Sides]:

@@ -1,0 +1,93 @@
+"""Points on faces, and the distances within which other faces touch them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsbp.arrays import EPS, Array, along
+from gsbp.mesh.geometry import Geometry, cross
+from gsbp.mesh.shapes import Grids, Polynomials, thinned
+from gsbp.mesh.topology import Sides
+
+SAMPLES = np.linspace(0, 1, 5)
+
+# All relative to the smaller of a face's extent and its element's thickness.
+_TOUCHING = 1e-4
+_MOST_ROUNDING = 0.05
+NEARLY_TOUCHING = 0.1
+# Two meshes of one curve differ by a small part of the height of their arcs.
+ARC_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class FaceSamples:
+    """`points` are `(dim, faces, 5[, 5])`. Points within `slack` are one, and curves within `tolerance` are one."""
+
+    points: Array
+    size: Array
+    bulge: Array
+    slack: Array
+
+    @classmethod
+    def of(cls, geometry: Geometry, sides: Sides) -> "FaceSamples":
+        directions = geometry.dim - 1
+        points = sides.points(geometry, [SAMPLES] * directions)
+        flat = thinned(points, len(SAMPLES) - 1)
+        for j in range(directions):
+            flat = along(np.stack([1 - SAMPLES, SAMPLES], axis=1), flat, 2 + j)
+        bulge = np.linalg.norm(points - flat, axis=0).reshape(len(sides), -1).max(axis=1)
+        lengths = np.linalg.norm(geometry.tangents_at(sides.element, sides.reference(0.5)), axis=1)
+        size = (lengths / geometry.intervals(sides.element)).min(axis=1)
+        magnitude = np.abs(points).reshape(geometry.dim, len(sides), -1).max(axis=(0, 2))
+        noise = 4 * geometry.precision * magnitude
+        if isinstance(geometry.shapes, Polynomials | Grids):
+            noise += np.minimum(4 * geometry.shapes.rounding.error(magnitude), _MOST_ROUNDING * size)
+        return cls(points, size, bulge, np.minimum(_TOUCHING * size + noise, size / 4))
+
+    def __getitem__(self, rows: Array) -> "FaceSamples":
+        return FaceSamples(self.points[:, rows], self.size[rows], self.bulge[rows], self.slack[rows])
+
+    @property
+    def tolerance(self) -> Array:
+        return np.minimum(self.slack + ARC_SHARE * self.bulge, self.size / 4)
+
+    @property
+    def shortest_extent(self) -> Array:
+        """The length of each face in its shorter direction. It is zero for a face collapsed to a point or a line."""
+        axes = tuple(range(1, self.points.ndim - 1))
+        steps = (np.linalg.norm(np.diff(self.points, axis=1 + j), axis=0).max(axis=axes) for j in axes)
+        extent = (len(SAMPLES) - 1) * np.min(list(steps), axis=0)
+        return np.where(extent > 64 * EPS * np.abs(self.points).max(axis=0).max(axis=axes), extent, 0)
+
+    def boxes(self, shift: Array) -> tuple[Array, Array]:
+        axes = tuple(range(2, self.points.ndim))
+        margin = (self.tolerance + NEARLY_TOUCHING * self.size + self.bulge / 4)[:, None]
+        return self.points.min(axis=axes).T + shift - margin, self.points.max(axis=axes).T + shift + margin
+
+
+def cut_into_cells(geometry: Geometry, sides: Sides) -> Sides:
+    """Cut the faces of structured blocks into about one piece a grid cell: such a face may close or touch itself."""
+    cells = np.take_along_axis(geometry.intervals(sides.element), sides.axes, axis=1)
+    return cut(sides, np.ceil(cells * np.abs(sides.stop - sides.start) - 1e-9).astype(int).clip(1))[0]
+
+
+def cut(sides: Sides, cells: Array) -> tuple[Sides, Array]:
+    """Each side as `cells[side, j]` equal pieces along each `t_j`, and the side that each piece comes from."""
+    counts = cells.prod(axis=1)
+    rows = np.repeat(np.arange(len(sides)), counts)
+    number = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    cells = cells[rows]
+    index = number[:, None] // (np.cumprod(cells, axis=1) // cells) % cells
+    return sides[rows].part(index / cells, (index + 1) / cells), rows
+
+
+def tangents(geometry: Geometry, sides: Sides, t: Array | float = 0.5) -> Array:
+    """`∂x_k/∂t_j` at one point on each side, as `(sides, k, j)`."""
+    along_axes = geometry.tangents_at(sides.element, sides.reference(t))
+    return np.take_along_axis(along_axes, sides.axes[:, None, :], axis=2) * (sides.stop - sides.start)[:, None]
+
+
+def normals(geometry: Geometry, sides: Sides) -> Array:
+    """The outward unit normals at the centres, as `(dim, sides)`."""
+    vectors = cross(list(tangents(geometry, sides).T)) * sides.outward * geometry.orientation[sides.element]
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=0), 1e-300)
