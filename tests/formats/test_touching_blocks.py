@@ -59,6 +59,12 @@ def test_binary_fractions_far_from_the_origin_are_not_taken_for_float32(tmp_path
     assert free_faces(read_text(tmp_path, "a.vtk", vtk_text(blocks))) == 6 + 2 / 16
 
 
+def test_a_plain_block_does_not_hide_that_the_others_are_float32(tmp_path):
+    blocks = turned([grid(lambda u, v: (u, v), 3, 21), grid(lambda u, v: (1 + u, v), 3, 31)], shift=1000)
+    blocks = [grid(lambda u, v: (u, v), 3, 3), *(block.astype("f4").astype(float) for block in blocks)]
+    assert free_faces(read_text(tmp_path, "grid.xyz", plot3d_text(blocks))) == 10
+
+
 def test_a_typed_slit_is_not_taken_for_rounding(tmp_path):
     blocks = [grid(lambda u, v: (u, v), 17, 17), grid(lambda u, v: (1.0001 + u, v), 17, 17)]
     with pytest.warns(UserWarning, match="nearly touch"):

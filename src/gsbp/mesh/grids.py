@@ -25,7 +25,7 @@ def from_grids(blocks: Sequence[Array]) -> Mesh:
     for label, grid in zip(labels, grids, strict=True):
         if len(grid) != dim or grid.ndim != dim + 1 or min(grid.shape[1:]) < 2:
             raise GsbpError(f"Block {label} has {grid.shape[1:]} points. It needs at least 2 along each of {dim} axes.")
-    precision = min(precision_of(grid) for grid in grids)
+    precision = precision_of(np.concatenate([grid.ravel() for grid in grids]))
     geometry = Geometry.of_whole_cells(Grids(grids), count, dim, precision).oriented(labels)
     numbers = np.arange(count * 2 * dim)
     faces = Sides.whole(numbers // (2 * dim), numbers % (2 * dim), dim)

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,9 @@ def read_mesh(path: str | os.PathLike[str], *, walls: Iterable[str] | None = Non
     """
     if not isinstance(path, str | os.PathLike):
         raise GsbpError(f"The path of a mesh file must be text or a Path, not {type(path).__name__}.")
-    names = [walls] if isinstance(walls, str) else list(walls or ())
+    names: list[Any] = (
+        [] if walls is None else [walls] if isinstance(walls, str) or not np.iterable(walls) else list(walls)
+    )
     try:
         found = _parse(Path(path).expanduser())
         if isinstance(found, Elements):
