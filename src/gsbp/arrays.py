@@ -76,6 +76,10 @@ def components(values: Any, count: int, name: str) -> list[Any]:
     return list(values)
 
 
+def any_complex(*arrays: Array | None) -> bool:
+    return any(array is not None and array.dtype.kind == "c" for array in arrays)
+
+
 def read_only(array: Array) -> Array:
     """The same array, locked: compiled operators keep derived copies that a later edit would not reach."""
     array.flags.writeable = False
@@ -130,6 +134,12 @@ def along(matrix: Array, values: Array, axis: int) -> Array:
     if after * shape[axis] <= 64:  # One wide product beats a stack of tiny ones.
         return (values.reshape(-1, shape[axis] * after) @ np.kron(matrix.T, np.eye(after))).reshape(result)
     return (matrix @ values.reshape(-1, shape[axis], after)).reshape(result)
+
+
+def first_node(values: Array, dim: int) -> Array:
+    """The first entry along each of the last `dim` axes, which keep length 1."""
+    index: Any = (..., *[slice(1)] * dim)
+    return values[index]
 
 
 def outer(vectors: Sequence[Array]) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gsbp.arrays import Array, field, numeric_array
+from gsbp.arrays import Array, any_complex, field, numeric_array
 from gsbp.errors import GsbpError
 from gsbp.kernels.form import Form
 from gsbp.operators.discretization import Discretization
@@ -29,7 +29,7 @@ class Equation:
     def rhs(self, t: float, u: Any, out: Array | None = None) -> Array:
         """The time derivative of the state `u`. With `out`, it is written there and nothing is allocated."""
         state, data, source = self._state(u), self._boundary_values(t), self._source_values(t)
-        if state.dtype.kind == "c" or np.iscomplexobj(source) or any(values.dtype.kind == "c" for values in data):
+        if any_complex(state, source, *data):
             result = self._complex_rhs(state, data, source)
         else:
             direct = out is not None and _is_plain(out, state.size) and not np.may_share_memory(out, state)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gsbp.arrays import Array
+from gsbp.arrays import Array, any_complex
 from gsbp.errors import GsbpError
 from gsbp.operators.plan import Stage
 from gsbp.operators.tiling import aligned_zeros
@@ -19,7 +19,7 @@ class PlainSteps:
         self._rhs, self.u = rhs, u.copy()
 
     def advance(self, t: float, h: float) -> None:
-        u = self.u
+        u = self._before = self.u
         # Each slope is used up before the next call, because `rhs` may return the same array every time.
         k = self._slope(t, u.copy())
         total = k.copy()
@@ -27,6 +27,9 @@ class PlainSteps:
             k = self._slope(t + fraction * h, u + fraction * h * k)
             total = total + weight * k
         self.u = u + h / 6 * total
+
+    def undo(self) -> None:
+        self.u = self._before
 
     def _slope(self, t: float, u: Array) -> Array:
         return np.asarray(self._rhs(t, u))
@@ -49,8 +52,11 @@ class FusedSteps:
         equation._apply(fourth, self._next, *self._forcing(t + h), Stage(h / 6, u, second, third))
         self.u, self._next = self._next, u
 
+    def undo(self) -> None:
+        self.u, self._next = self._next, self.u
+
     def _forcing(self, t: float) -> tuple[list[Array], Array | None]:
         data, source = self._equation._boundary_values(t), self._equation._source_values(t)
-        if any(map(np.iscomplexobj, (*data, source))):
+        if any_complex(*data, source):
             raise GsbpError(f"The data turned complex at t = {t:.6g}. Start from a complex state.")
         return data, source

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from gsbp.arrays import Array, finite_number, numeric_array, real_array
+from gsbp.arrays import Array, any_complex, finite_number, numeric_array, real_array
 from gsbp.errors import BlowUpError, GsbpError
 from gsbp.solvers.checkpoint import Checkpoint, Progress
 from gsbp.solvers.equation import Equation
 from gsbp.solvers.runge_kutta import FusedSteps, PlainSteps
-from gsbp.solvers.step_size import stable_step
+from gsbp.solvers.step_size import is_nonlinear, stable_step
 from gsbp.solvers.watch import Watch
 
 MAX_STEPS = 10**9
@@ -24,6 +24,7 @@ _STEPS_BETWEEN_CHECKS = 16
 _STEPS_BETWEEN_ESTIMATES = 50
 # A nonlinear problem that starts at rest shows no time scale, so the automatic step takes at least this many.
 _FEWEST_STEPS = 100
+_MOST_RETRIES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +82,7 @@ def solve(
         for stop in stops[len(state.states) :].tolist():
             while state.t < stop:
                 state.step_limit = dt or _automatic_step(system, state, t_end - t_start)
-                remaining = _steps_to(stop, state)
-                h = (stop - state.t) / remaining
-                stepper.advance(state.t, h)
+                h, remaining = _take_step(stepper, state, stop, system if dt is None and is_nonlinear(system) else None)
                 state.u, state.t = stepper.u, stop if remaining == 1 else state.t + h
                 state.steps, state.largest_step = state.steps + 1, max(state.largest_step, h)
                 due = file is not None and time.monotonic() - written >= checkpoint_seconds
@@ -122,12 +121,12 @@ def _initial_state(system: Any, rhs: Callable[..., Any], u0: Any, t: float) -> A
         slopes = [*system._boundary_values(t), system._source_values(t)]
     else:
         u = numeric_array(u0, "The initial state")
-        slopes = [numeric_array(rhs(t, u.copy()), "What rhs(t, u) returns")]
-        if slopes[0].shape != u.shape:
-            raise GsbpError(f"rhs(t, u) returns shape {slopes[0].shape}, but the state has shape {u.shape}.")
+        slopes = [slope := numeric_array(rhs(t, u.copy()), "What rhs(t, u) returns")]
+        if slope.shape != u.shape:
+            raise GsbpError(f"rhs(t, u) returns shape {slope.shape}, but the state has shape {u.shape}.")
     if not np.isfinite(u).all():
         raise BlowUpError(f"The initial state, at t = {t:.6g}, holds NaN or infinity. Check how it is computed.")
-    return u.astype(complex) if any(map(np.iscomplexobj, slopes)) else u
+    return u.astype(complex) if any_complex(*slopes) else u
 
 
 def _automatic_step(system: Any, state: Progress, span: float) -> float:
@@ -140,6 +139,22 @@ def _automatic_step(system: Any, state: Progress, span: float) -> float:
     if np.isnan(step):
         raise BlowUpError(f"The right-hand side is NaN at t = {state.t:.6g}. Check it and its data at that time.")
     return min(step, span / _FEWEST_STEPS)
+
+
+def _take_step(stepper: FusedSteps | PlainSteps, state: Progress, stop: float, nonlinear: Any) -> tuple[float, int]:
+    """One step toward `stop`: its length, and how many such steps were left.
+
+    Data or a source can speed up the waves of a `nonlinear` equation within the step. It is then taken again, shorter.
+    """
+    for retries_left in range(_MOST_RETRIES, -1, -1):
+        remaining = _steps_to(stop, state)
+        h = (stop - state.t) / remaining
+        stepper.advance(state.t, h)
+        if nonlinear is None or not retries_left or h <= 1.25 * stable_step(nonlinear, stepper.u, state.t + h):
+            break
+        stepper.undo()
+        state.step_limit = h / 4
+    return h, remaining
 
 
 def _steps_to(stop: float, state: Progress) -> int:

@@ -13,12 +13,19 @@ SURELY_STABLE, SURELY_UNSTABLE = 2.6, 2.96
 # Power iteration approaches the radius from below, which the rest of the half disc allows for.
 _STEP_TIMES_RADIUS = 2.0
 _ITERATIONS = 30
+# At a shock, the dissipation's own speed varies with the jump, which about doubles the radius of a smooth state.
+_SHOCK_ALLOWANCE = 2.0
 
 
 def stable_step(equation: Any, u: Array, t: float = 0.0) -> float:
     """A stable step from the state `u`, for an `Equation` or a function `rhs(t, u)`. It may be infinite."""
-    radius = spectral_radius(equation, u, t)
+    radius = spectral_radius(equation, u, t) * (_SHOCK_ALLOWANCE if is_nonlinear(equation) else 1)
     return _STEP_TIMES_RADIUS / radius if radius else np.inf
+
+
+def is_nonlinear(equation: Any) -> bool:
+    """Whether it is an `Equation` whose waves speed up with the state."""
+    return isinstance(equation, Equation) and not equation._linear
 
 
 def spectral_radius(equation: Any, u: Array, t: float) -> float:
