@@ -9,7 +9,7 @@ studies:
         - y + 0.1 * sin(pi * x) * sin(pi * y)
     operators:
       family: finite_difference
-      order: [2, 4, 6]
+      order: [4, 6]
       points: 13
     levels: [1, 2, 4]
     equation:

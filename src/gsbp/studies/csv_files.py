@@ -1,4 +1,4 @@
-"""Tables on disk, written atomically and read back to the last bit."""
+"""Tables on disk, written atomically and with all their digits."""
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ def write_csv(path: str, table: pd.DataFrame) -> None:
 
 def read_csv(path: str) -> pd.DataFrame:
     """Read a table. Only an empty cell is a missing value."""
-    return pd.read_csv(path, float_precision="round_trip", keep_default_na=False, na_values=[""], dtype={"study": str})
+    return pd.read_csv(path, keep_default_na=False, na_values=[""], dtype={"study": str})
 
 
 def write_text(path: str, text: str) -> None:

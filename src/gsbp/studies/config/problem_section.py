@@ -8,7 +8,8 @@ from gsbp.studies.config.document import Place
 from gsbp.studies.formulas import AXES, nearest, parse
 from gsbp.studies.study import Spec
 
-STEP_FRACTION = 0.5
+# Of `solve`'s own step. It passes the target `time_error` on the paper's studies.
+STEP_FRACTION = 0.4
 
 _OWN_KEYS = {"velocity": "advection", "direction": "burgers", "speed": "acoustics", "boundaries": "acoustics"}
 

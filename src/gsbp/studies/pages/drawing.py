@@ -6,6 +6,7 @@ from math import ceil
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from gsbp.formats.atomic import atomic_path
 
@@ -20,7 +21,7 @@ def panels(count: int, size: tuple[float, float], columns: int = _COLUMNS, **sha
     """A figure with `count` axes, each of `size` inches."""
     columns = min(count, 2 if count == 4 else columns)
     rows = ceil(count / columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout=ConstrainedLayoutEngine(w_pad=0.12))
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)  # type: ignore[call-overload]
     for spare in axes[count:]:
         spare.remove()

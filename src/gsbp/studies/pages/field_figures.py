@@ -35,7 +35,7 @@ def draw_exact(operator_path: str, problem: Spec, paths: Sequence[str]) -> None:
     low, high = np.min(fields), np.max(fields)
     signed = low < -0.05 * high and high > -0.05 * low
     norm = Normalize(-max(-low, high), max(-low, high)) if signed else Normalize(low, high)
-    colors = {"norm": norm, "cmap": "RdBu_r" if signed else "viridis"}
+    colors: dict[str, Any] = {"norm": norm, "cmap": "RdBu_r" if signed else "viridis"}
     figure, axes = panels(len(fields), _PANEL)
     for ax, title, u in zip(axes, times, fields, strict=True):
         _draw(ax, sbp, u, title, **colors)
@@ -48,9 +48,9 @@ def draw_errors(rows: list[Spec], operator_paths: list[str], runs: list[str], pa
     figure, axes = panels(len(rows), _PANEL)
     for ax, row, operator_path, run in zip(axes, rows, operator_paths, runs, strict=True):
         error = read_dataset(run, "run")["error"].values
-        colors = {"norm": Normalize(0, error.max() or 1), "cmap": "magma_r"}
+        colors = {"norm": Normalize(0, error.max() or 1), "cmap": "magma"}
         title = f"{operator_label(row['family'], row['degree'])}, level {row['level']}"
-        _draw(ax, gsbp.load(operator_path), error, title, **colors)
+        _draw(ax, gsbp.load(operator_path), error, title, edges=False, **colors)  # They would hide the largest errors.
         _colorbar(ax, "$|e|$", **colors)
     save(figure, paths)
 
@@ -64,12 +64,12 @@ def _smooth(sbp: Any) -> Any:
     return gsbp.discretize(sbp.mesh, gsbp.gauss(degree))
 
 
-def _draw(ax: Axes, sbp: Any, u: Array | None, title: str, **colors: Any) -> None:
+def _draw(ax: Axes, sbp: Any, u: Array | None, title: str, edges: bool = True, **colors: Any) -> None:
     if sbp.mesh.dim == 3:
-        plane = f"$z$ = {round(plot_section(ax, sbp, u, **colors), 6) + 0:.3g}"
+        plane = f"$z$ = {round(plot_section(ax, sbp, u, edges, **colors), 6) + 0:.3g}"
         title = f"{title}, {plane}" if title else plane
     else:
-        gsbp.plot(sbp, u, ax=ax, colorbar=False, **colors)
+        gsbp.plot(sbp, u, ax=ax, edges=edges, colorbar=False, **colors)
     ax.margins(0.02)
     ax.locator_params(nbins=5)
     ax.set(xlabel="$x$", ylabel="$y$")

@@ -14,10 +14,9 @@ _WHY = {
         "is not the paper's, or that there is a fault."
     ),
     "advection": (
-        "The paper's pulse is not known. Its printed formula is not a pulse, and the figures that showed the pulse "
-        "are missing from its source. The shipped config uses a Gaussian of standard deviation 0.1 instead. That "
-        "came closest of the widths tried, no set-up tried matched digit for digit, and nothing else is tuned. "
-        "So compare trends here, not digits."
+        "The paper's pulse is not known: the formula that it prints is not a pulse. The shipped config uses a Gaussian "
+        "of standard deviation 0.1 instead, which came closest of the widths tried. No set-up that was tried matched "
+        "digit for digit, and nothing else is tuned to fit. So compare trends here, not digits."
     ),
 }
 
@@ -29,6 +28,7 @@ class Finding:
     verdict: str
     good: bool | None
     sentences: list[str]
+    why: str = ""
 
 
 def against_paper(table: pd.DataFrame, published: str) -> Finding:
@@ -45,7 +45,7 @@ def against_paper(table: pd.DataFrame, published: str) -> Finding:
     gaps = (_per_operator(rows, "max_error") - _per_operator(rows, "published")).abs().dropna()
     if len(gaps):
         sentences.append(f"The average rates differ from the published ones by at most {gaps.max():.2f}.")
-    return Finding("Differs from the paper", False, [*sentences, *_family_order(rows), _WHY[published]])
+    return Finding("Differs from the paper", False, sentences + _family_order(rows), _WHY[published])
 
 
 def summary(table: pd.DataFrame) -> Finding:
@@ -94,7 +94,7 @@ def _family_order(rows: pd.DataFrame) -> list[str]:
     if pairs.empty:
         return []
     wins, published = ((pairs[f"{name}_x"] < pairs[f"{name}_y"]).sum() for name in ("max_error", "published"))
-    beside = f"; in the paper, in {published}" if pairs["published_x"].notna().all() else ""
+    beside = f" (in the paper, in {published})" if pairs["published_x"].notna().all() else ""
     return [f"Gauss is more accurate than Lobatto in {wins} of {len(pairs)} cases{beside}."]
 
 

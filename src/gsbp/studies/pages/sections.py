@@ -20,7 +20,7 @@ _CUT_TETRAHEDRON = {
 _SAMPLES = 2_000_000
 
 
-def plot_section(ax: Axes, sbp: Any, u: Array | None, **options: Any) -> float:
+def plot_section(ax: Axes, sbp: Any, u: Array | None, edges: bool = True, **options: Any) -> float:
     """Draw the plane through the node where `|u|` is largest, or through the middle of the mesh. Returns its `z`."""
     z = sbp.x[2]
     middle = z[np.abs(z - (z.min() + z.max()) / 2).argmin()]
@@ -40,10 +40,9 @@ def plot_section(ax: Axes, sbp: Any, u: Array | None, **options: Any) -> float:
         x, y, _, shades = np.concatenate(triangles, axis=1).reshape(4, -1)
         corners = np.arange(len(x)).reshape(-1, 3)
         ax.tripcolor(x, y, shades, triangles=corners, shading="gouraud", rasterized=True, in_layout=False, **options)
-    lines = np.moveaxis(np.concatenate(outlines, axis=1)[:2], 0, -1)
-    ax.add_collection(
-        LineCollection(list(lines), color="black" if u is None else "0.4", linewidth=0.6 if u is None else 0.3)
-    )
+    if edges:
+        lines = np.moveaxis(np.concatenate(outlines, axis=1)[:2], 0, -1)
+        ax.add_collection(LineCollection(list(lines), color="black", linewidth=0.6 if u is None else 0.2))
     ax.set_aspect("equal")
     ax.autoscale_view()
     return float(height)

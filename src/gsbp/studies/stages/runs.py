@@ -13,7 +13,7 @@ from gsbp.solvers.step_size import stable_step
 from gsbp.studies.stages.problems import at_nodes, equation_of, error_norms, pointwise_error
 from gsbp.studies.study import Spec
 
-_CHECKPOINT_SECONDS = 10.0
+CHECKPOINT_SECONDS = 10.0
 _SAMPLED_TIMES = 9
 
 
@@ -38,7 +38,7 @@ def integrate(operator_path: str, problem: Spec, path: str, step_divisor: int = 
         end,
         end / max(steps, step_divisor),
         checkpoint=checkpoint,
-        checkpoint_seconds=_CHECKPOINT_SECONDS,
+        checkpoint_seconds=CHECKPOINT_SECONDS,
         progress=False,
     )
     exact = at_nodes(problem["exact"], sbp, end)

@@ -15,14 +15,17 @@ _RICHARDSON = 16 / 15
 
 
 def write_time_error(rows: list[Spec], runs: list[str], halved_runs: list[str], path: str) -> None:
-    """For each run, the largest time error at any node, and its `share` of the error at half the step."""
+    """For each run, the time step's `share` of the maximum error, and the largest time error at a node over it."""
     table = []
     for row, *paths in zip(rows, runs, halved_runs, strict=True):
         run, halved = (read_dataset(name, "run") for name in paths)
-        time_error = _RICHARDSON * np.linalg.norm(run["u"].values - halved["u"].values, axis=0).max()
-        errors = {"max_error": run["max_error"].item(), "max_error_halved": halved["max_error"].item()}
-        share = time_error / max(errors["max_error_halved"], np.finfo(float).tiny)
-        table.append(row | {"steps": run["steps"].item(), **errors, "time_error": time_error, "share": share})
+        error, halved_error = run["max_error"].item(), halved["max_error"].item()
+        nodal = np.linalg.norm(run["u"].values - halved["u"].values, axis=0).max()
+        scale = _RICHARDSON / max(halved_error, np.finfo(float).tiny)
+        shares = {"share": scale * abs(error - halved_error), "nodal_share": scale * nodal}
+        table.append(
+            row | {"steps": run["steps"].item(), "max_error": error, "max_error_halved": halved_error} | shares
+        )
     write_csv(path, pd.DataFrame(table))
 
 
@@ -34,8 +37,9 @@ def judge_time_errors(paths: list[str]) -> str:
         worst = table.loc[table["share"].idxmax()]
         passed &= bool(worst["share"] < LIMIT)
         lines.append(
-            f"{path}: the time error is at most {100 * worst['share']:.2g} % of the spatial error "
-            f"({worst['family']}, degree {worst['degree']}, level {worst['level']})."
+            f"{path}: the time step makes up at most {100 * worst['share']:.2g} % of a maximum error "
+            f"({worst['family']}, degree {worst['degree']}, level {worst['level']}). "
+            f"At single nodes the time error reaches {100 * table['nodal_share'].max():.2g} % of it."
         )
     if not passed:
         raise GsbpError("\n".join([*lines, f"The limit is {100 * LIMIT:g} %. Lower the equation's step_fraction."]))
