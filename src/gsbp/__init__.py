@@ -6,6 +6,8 @@ The names in `__all__` are the public interface. Every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gsbp.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from gsbp.errors import BlowUpError, GsbpError
     from gsbp.formats.mesh_files import read_mesh
@@ -21,8 +23,6 @@ if TYPE_CHECKING:
     from gsbp.solvers.advection import Advection
     from gsbp.solvers.burgers import Burgers
     from gsbp.solvers.solve import solve
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Acoustics",

@@ -7,9 +7,9 @@ from typing import Any
 
 import xarray as xr
 
-from gsbp import __version__
 from gsbp.errors import GsbpError
 from gsbp.formats.atomic import atomic_path
+from gsbp.version import __version__
 
 FORMAT_VERSION = 1
 

@@ -1,7 +1,7 @@
 """Compile staged kernels through numba, and keep them in its disk cache."""
 
 import hashlib
-import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -66,13 +66,13 @@ def kernel_address(kernel: Kernel, *constants: Any) -> int:
 @cache
 def _compiled(kernel: Kernel, constants: tuple[Any, ...]) -> Any:
     # numba only notices edits to this file, so the name carries everything else that shapes the machine code.
-    sources = [_package_digest(), *(_file_digest(type(constant)) for constant in constants)]
+    sources = [_package_digest(), *(_file_digest(type(constant).__module__) for constant in constants)]
     digest = hashlib.sha256(repr((sources, processor(), constants)).encode()).hexdigest()
     name = f"{kernel.__name__}_{digest[:20]}"
     _pending[name] = kernel, constants
 
     def function(task: int, call: int) -> None:
-        _stage(name, task, call)
+        _stage(name, task, call)  # type: ignore[call-arg]
 
     # A name of its own gives each kernel its own cache files. Kernels that shared an index could be handed
     # each other's code when several processes fill the cache at once.
@@ -98,7 +98,6 @@ def _package_digest() -> str:
 
 
 @cache
-def _file_digest(kind: type) -> str:
-    if kind.__module__ == "builtins":
-        return ""
-    return hashlib.sha256(Path(inspect.getfile(kind)).read_bytes()).hexdigest()
+def _file_digest(module: str) -> str:
+    file = getattr(sys.modules[module], "__file__", None)
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest() if file else ""

@@ -53,7 +53,7 @@ def _run_in_turn(tasks: Array, start: int, stop: int, calls: Array, flux: int, w
     own = calls.copy()
     own[0, _FLUX], own[0, _WORK] = flux, work
     for task in range(start, stop):
-        _call(tasks[task, 0], tasks[task, 2:].ctypes.data, own[tasks[task, 1]].ctypes.data)
+        _call(tasks[task, 0], tasks[task, 2:].ctypes.data, own[tasks[task, 1]].ctypes.data)  # type: ignore[call-arg]
     return own[0, 0]  # The last use of `own`, which must outlive the kernels that hold only its address.
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsbp.arrays import EPS, Array, along, chunks
+from gsbp.arrays import EPS, Array, along, chunks, first_node
 from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.shapes import Grids, Mapped, Polynomials, Shapes
 from gsbp.sbp1d.spectral import spectral
@@ -42,7 +42,7 @@ def _interpolated(geometry: Geometry, degree: int, insist: bool) -> Array | None
     for part in chunks(len(geometry), rule.size**dim):
         elements = np.arange(part.start, part.stop)
         points = geometry.points(elements, [rule.nodes[None]] * dim)
-        corner = points[(..., *[slice(1)] * dim)]
+        corner = first_node(points, dim)
         offsets = points - corner
         for axis in range(2, 2 + dim):
             offsets = along(rule.interpolation(between), offsets, axis)

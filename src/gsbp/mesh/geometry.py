@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gsbp.arrays import EPS, Array, along, chunks
+from gsbp.arrays import EPS, Array, along, chunks, first_node
 from gsbp.errors import GsbpError
 from gsbp.mesh.shapes import Coords, Grids, Mapped, Polynomials, Shapes
 from gsbp.sbp1d.lagrange import differentiation
@@ -111,7 +111,7 @@ class Geometry:
                 jacobian = determinant([np.gradient(x, axis=2 + j) for j in range(self.dim)])
             else:
                 x = self.points(elements, [nodes[None]] * self.dim)
-                x = x - x[(..., *[slice(1)] * self.dim)]
+                x = x - first_node(x, self.dim)
                 jacobian = determinant([along(differentiation(nodes), x, 2 + j) for j in range(self.dim)])
             jacobian = jacobian.reshape(len(elements), -1)
             orientation[part] = np.sign(jacobian.sum(axis=1))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,7 @@ class Discretization:
         weight is then `|a · ν|`. `R` is symmetric and positive semi-definite, and `R 1 = 0`.
         """
         data = self._data
-        if np.iterable(speed) and len(speed) == self.mesh.dim:  # No field is this short.
+        if np.iterable(speed) and length_hint(speed) == self.mesh.dim:  # No field is this short.
             weight = self._normal_speed(speed)
         else:
             speed = coefficient(speed, self.size, "speed")

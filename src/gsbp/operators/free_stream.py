@@ -35,7 +35,8 @@ def preserve_free_stream(
 def _corrected(part: Group, M: Array, lifted: Array) -> Array:
     """`M` is `(ξ, k, elements, *shape)`."""
     dim = len(M)
-    middle = M[(..., *(slice(n // 2, n // 2 + 1) for n in part.shape))]
+    middle_node: Any = (..., *(slice(n // 2, n // 2 + 1) for n in part.shape))
+    middle = M[middle_node]
     areas = np.linalg.norm(middle, axis=1)
     # In a block, what counts is the aspect ratio of its cells.
     cells = np.reshape([1 if op._spectral else op.size for op in part.operators], (dim, *[1] * (dim + 1)))

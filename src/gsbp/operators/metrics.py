@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gsbp.arrays import Array, along
+from gsbp.arrays import Array, along, first_node
 from gsbp.errors import GsbpError
 from gsbp.mesh.geometry import Geometry, cross
 from gsbp.mesh.shapes import Space
@@ -20,7 +20,7 @@ def volume_terms(geometry: Geometry, layout: Layout) -> tuple[Array, Array, Arra
         metrics = [cross(tangents[:j] + tangents[j + 1 :]) * (sign * (-1) ** j) for j in range(dim)]
         jacobian = (tangents[0] * metrics[0]).sum(axis=0)
         if not jacobian.min() > 0:
-            element = part.elements[np.unravel_index(jacobian.argmin(), jacobian.shape)[0]]
+            element = int(part.elements[jacobian.argmin() // part.size])
             raise GsbpError(
                 f"The Jacobian of {geometry.describe(element)} is not positive at every node. The element is folded, "
                 "has a collapsed edge that carries nodes, or is too curved for its operator. "
@@ -49,5 +49,5 @@ def _tangents(geometry: Geometry, part: Group, points: Array) -> list[Array]:
         sides = (geometry.upper[part.elements] - geometry.lower[part.elements]).T
         tangents = (np.eye(dim)[:, :, None] * sides).reshape(dim, dim, -1, *[1] * dim)
         return list(np.broadcast_to(tangents, (dim, *points.shape)))
-    offsets = points - points[(..., *[slice(1)] * dim)]
+    offsets = points - first_node(points, dim)
     return [along(operator._cheap_D, offsets, 2 + j) for j, operator in enumerate(part.operators)]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from gsbp.arrays import Array, along, chunks
+from gsbp.arrays import Array, along, chunks, first_node
 from gsbp.mesh.geometry import Geometry, cross
 from gsbp.mesh.topology import Sides
 from gsbp.operators.layout import stretches
@@ -23,7 +23,7 @@ def weighted_normals(geometry: Geometry, patchwork: Patchwork) -> Array:
         for part in chunks(len(batch.rows), batch.size, 2**14):
             sides = patchwork.sides[0][batch.rows[part]]
             x = sides.points(geometry, [rule.samples for rule in batch.rules])
-            x -= x[(..., *[slice(1)] * len(batch.rules))]
+            x -= first_node(x, len(batch.rules))
             tangents = [x] * len(batch.rules)
             for j, rule in enumerate(batch.rules):
                 tangents = [along(rule.slope if i == j else rule.value, t, 2 + j) for i, t in enumerate(tangents)]

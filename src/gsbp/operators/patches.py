@@ -154,8 +154,8 @@ def _batch_keys(layout: Layout, side: Sides, all_sides: Sequence[Sides]) -> list
     keys = [*operator[kind[:, None], side.axes].T, *whole.T, side.axes[:, 0] > side.axes[:, -1]]
     if not spectral.all():
         # Finite differences cut an overlap at their nodes, so its rule depends on where it lies.
-        cut = ~np.all([spectral[layout.kind[other.element, None], other.axes] for other in all_sides], axis=0)
-        keys += [spectral.all(axis=1)[kind], *(cut * side.start).T, *(cut * side.stop).T]
+        cut: Any = ~np.all([spectral[layout.kind[other.element, None], other.axes] for other in all_sides], axis=0)
+        keys += [spectral[kind].all(axis=1), *(cut * side.start).T, *(cut * side.stop).T]
     return keys
 
 

@@ -171,7 +171,8 @@ class Plan:
             address = kernel_address(overlaps.overlap_fluxes, kind, self.form)
             tasks.append(self._ranges(address, visits.tile_starts, [visits.records, constants], visits.matrices))
 
-        at_points, at_nodes = [*packing.along_directions(directions, data.inner_normals), *inner], []
+        at_points = [*packing.along_directions(directions, data.inner_normals), *inner]
+        at_nodes: list[Array] = []
         if rescaled:
             weights, at_nodes = packing.rescaled_constants(data, directions)
             at_points.append(weights)

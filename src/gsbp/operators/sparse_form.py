@@ -91,7 +91,7 @@ def _rescaled(data: OperatorData, k: int) -> Any:
         correction = E.T @ diag(reference_weights * reference_normal[axis]) @ (diag(E @ M) @ E - E @ diag(M))
         Q = Q + (Q_reference @ diag(M) + diag(M) @ Q_reference + correction) / 2
 
-    normal = sum(sign * (E @ M.T).T for sign, M in zip(reference_normal, data.M, strict=True))
+    normal: Any = sum(sign * (E @ M.T).T for sign, M in zip(reference_normal, data.M, strict=True))
     j = np.linalg.norm(normal, axis=0)
     j[j == 0] = 1  # A collapsed face has no normal and takes no part.
     A, B = from_faces(data.inner, 0), from_faces(data.inner, 1)
