@@ -15,6 +15,7 @@ import numpy as np
 from gsbp.arrays import Array
 from gsbp.kernels.compilation import Call, lanes
 from gsbp.kernels.form import Form
+from gsbp.kernels.stages import Output
 from gsbp.kernels.vector import INT64, Code, Index, Memory
 from gsbp.sbp1d.operator import Operator1D
 
@@ -98,7 +99,7 @@ def block_volume(code: Code, task: Memory, call: Call, dim: int, form: Form) -> 
         [task[3].memory() + spacing * (k * form.directions + d) + HALO for d in range(form.directions)]
         for k in range(dim)
     ]
-    start, inverse_weights, out, out_size = task[0], task[4].memory(), call.array("out"), call["size"]
+    start, inverse_weights, output, out_size = task[0], task[4].memory(), Output(code, call), call["size"]
     face_sizes = [prod(shape[:k] + shape[k + 1 :]) for k in range(dim)]
     fluxes = [call.array("flux") + call["flux_size"] * i + task[2] for i in range(len(form.terms))]
 
@@ -144,8 +145,8 @@ def block_volume(code: Code, task: Memory, call: Call, dim: int, form: Form) -> 
                 r[i] += sum(((metrics[k][d] + node).load(width) * slopes[j] for d, j in terms), sums[i])
         scale = (inverse_weights + node).load(width, left_in_row)
         u, c = _pointwise(call, form, start + node, width, left_in_row)
-        for i, value in enumerate(form.outputs(u, c, [value * scale for value in r])):
-            (out + out_size * i + start + node).store(value, width, left_in_row)
+        results = form.outputs(u, c, [value * scale for value in r])
+        output.store(results, [out_size * i + start + node for i in range(form.unknowns)], left_in_row)
 
 
 def _vectors(code: Code, shape: list[Any]) -> Iterator[tuple[list[Any], Index]]:

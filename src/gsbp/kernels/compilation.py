@@ -19,8 +19,8 @@ from gsbp.kernels.vector import INT64, Code, Index, Memory
 
 # What one application passes to all its tasks: addresses, lengths, and the weights of a Runge-Kutta stage.
 CALL_FIELDS = (
-    *("u", "out", "traces", "flux", "work", "coefficients", "data", "source"),
-    *("size", "trace_size", "flux_size", "data_size", "step", "start", "second", "third"),
+    *("u", "out", "source", "start", "second", "third", "step"),
+    *("traces", "flux", "work", "coefficients", "data", "size", "trace_size", "flux_size", "data_size"),
 )
 
 

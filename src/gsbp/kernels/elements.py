@@ -1,7 +1,7 @@
 """The trace and volume kernels of spectral elements. Each lane of a vector holds a different element.
 
 A task is `(batches, offsets, metrics, inverse_weights)`. For each batch, `offsets` gives where each lane's nodes,
-traces and fluxes start. The other two hold whole vectors, in the order of their use.
+traces and fluxes start; it is read one batch ahead. The other two hold whole vectors, in the order of their use.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,10 +13,16 @@ import numpy as np
 from gsbp.kernels.algebra import multiply, transpose
 from gsbp.kernels.compilation import Call, padded
 from gsbp.kernels.form import Form
+from gsbp.kernels.stages import Output
 from gsbp.kernels.vector import INT32, Code, Memory, Registers, Vector
 from gsbp.sbp1d.operator import Operator1D
 
 Operators = tuple[Operator1D, ...]
+
+# A batch reads in bursts and from many places, which a processor does not foresee. So the kernels ask for memory early:
+# for whole vectors this many entries ahead, and for rows of nodes one batch ahead.
+_AHEAD = 512
+_CACHE_LINE = 8
 
 
 def face_rows(shape: Sequence[int], axis: int) -> tuple[int, int]:
@@ -33,7 +39,8 @@ def element_traces(code: Code, task: Memory, call: Call, operators: Operators, f
     traces = [code.registers(face_starts[-1]) for _ in inputs]
     for batch in code.loop(0, task[0]):
         offsets = task[1].memory(INT32) + batch * (3 * code.lanes)
-        for node, u, c in _load_nodes(code, call, form, offsets, prod(shape)):
+        following = _node_rows(code, call, form, offsets + 3 * code.lanes)
+        for node, u, c in _load_nodes(code, call, form, offsets, prod(shape), following):
             for target, value in zip(inputs, form.inputs(u, c), strict=True):
                 target[node] = value
         for axis, operator in enumerate(operators):
@@ -43,8 +50,12 @@ def element_traces(code: Code, task: Memory, call: Call, operators: Operators, f
                     for side, value in enumerate(ends):
                         target[line + int(face_starts[2 * axis + side])] = value
         for j, values in enumerate(traces):
-            rows = _rows(code, call.array("traces") + call["trace_size"] * j, offsets + code.lanes)
-            _store_columns(code, rows, values, int(face_starts[-1]))
+            array = call.array("traces") + call["trace_size"] * j
+            rows, next_rows = (_rows(code, array, offsets + n * code.lanes) for n in (1, 4))
+            for first, pieces in _row_pieces(code, values, int(face_starts[-1])):
+                _prefetch([next_rows], first)
+                for row, piece in zip(rows, pieces, strict=True):
+                    (row + first).store(piece, piece.width)
 
 
 def element_volume(code: Code, task: Memory, call: Call, operators: Operators, form: Form) -> None:
@@ -53,7 +64,7 @@ def element_volume(code: Code, task: Memory, call: Call, operators: Operators, f
     size, dim = prod(shape), len(shape)
     fields = [code.registers(size) for _ in range(form.unknowns + form.coefficient_count)]
     sums = [code.registers(size) for _ in form.terms]
-    results = [code.registers(size) for _ in range(form.unknowns)]
+    output = Output(code, call)
     fluxes = [[code.registers(size // n) for n in shape for _ in range(2)] for _ in form.terms]
 
     def pointwise(node: Any) -> tuple[list[Vector], list[Vector]]:
@@ -64,6 +75,8 @@ def element_volume(code: Code, task: Memory, call: Call, operators: Operators, f
         offsets = task[1].memory(INT32) + batch * (3 * code.lanes)
         metrics = Registers(task[2].memory() + batch * (dim * size * form.directions * code.lanes), code.lanes)
         inverse_weights = Registers(task[3].memory() + batch * (size * code.lanes), code.lanes)
+        starts = [[call["size"] * i + offsets[lane] for lane in range(code.lanes)] for i in range(form.unknowns)]
+        following = _node_rows(code, call, form, offsets + 3 * code.lanes)
         for node, u, c in _load_nodes(code, call, form, offsets, size):
             for target, value in zip(fields, [*u, *c], strict=True):
                 target[node] = value
@@ -79,18 +92,28 @@ def element_volume(code: Code, task: Memory, call: Call, operators: Operators, f
                     [metrics[first + n * form.directions + d] for n in range(len(nodes))]
                     for d in range(form.directions)
                 ]
+                for n in range(len(nodes) * form.directions):
+                    (metrics.memory + (first + n) * code.lanes + _AHEAD).prefetch()
+                for n in range(0, len(nodes), _CACHE_LINE):
+                    column = line * len(nodes) + n
+                    if axis == 0:
+                        output.prefetch([start + column for own in starts for start in own])
+                    elif axis == 1:
+                        _prefetch(following, column)
                 w = list(zip(*(form.inputs(*pointwise(node)) for node in nodes), strict=True))
                 ends = [(faces[2 * axis][line], faces[2 * axis + 1][line]) for faces in fluxes]
                 parts = _line_sums(operator, form, C, w, ends)
                 for n, node in enumerate(nodes):
                     r = [part[n] + (total[node] if axis else 0.0) for part, total in zip(parts, sums, strict=True)]
                     if axis == dim - 1:
+                        (inverse_weights.memory + node * code.lanes + _AHEAD).prefetch()
                         r = list(form.outputs(*pointwise(node), [value * inverse_weights[node] for value in r]))
-                    for target, value in zip(results if axis == dim - 1 else sums, r, strict=True):
+                    for target, value in zip(sums, r, strict=False):  # The outputs replace the first sums.
                         target[node] = value
 
-        for i, values in enumerate(results):
-            _store_columns(code, _rows(code, call.array("out") + call["size"] * i, offsets), values, size)
+        for own, values in zip(starts, sums, strict=False):
+            for first, pieces in _row_pieces(code, values, size):
+                output.store(pieces, [start + first for start in own])
 
 
 def _line_sums(operator: Operator1D, form: Form, C: Any, w: Any, ends: Any) -> list[list[Any]]:
@@ -133,12 +156,26 @@ def _columns(rows: Sequence[Memory], first: Any, width: int) -> list[Vector]:
     return transpose([(row + first).load(width).shuffle(widen) for row in rows])[:width]
 
 
-def _load_nodes(code: Code, call: Call, form: Form, offsets: Memory, size: int) -> Iterator[tuple[Any, Any, Any]]:
-    """Loop over the nodes of a batch, with the unknowns and the coefficients at each."""
+def _node_rows(code: Code, call: Call, form: Form, offsets: Memory) -> list[list[Memory]]:
+    """Where each lane's nodes start, in each unknown and then each coefficient."""
     arrays = [call.array("u") + call["size"] * i for i in range(form.unknowns)]
     arrays += [call.array("coefficients") + call["size"] * i for i in range(form.coefficient_count)]
-    fields = [_rows(code, array, offsets) for array in arrays]
+    return [_rows(code, array, offsets) for array in arrays]
+
+
+def _prefetch(fields: Sequence[Sequence[Memory]], first: Any) -> None:
+    for rows in fields:
+        for row in rows:
+            (row + first).prefetch()
+
+
+def _load_nodes(
+    code: Code, call: Call, form: Form, offsets: Memory, size: int, following: Sequence[Sequence[Memory]] = ()
+) -> Iterator[tuple[Any, Any, Any]]:
+    """Loop over the nodes of a batch, with the unknowns and the coefficients at each."""
+    fields = _node_rows(code, call, form, offsets)
     for first, width in _column_blocks(code, size):
+        _prefetch(following, first)
         for n, values in enumerate(zip(*(_columns(rows, first, width) for rows in fields), strict=True)):
             yield first + n, values[: form.unknowns], values[form.unknowns :]
 
@@ -158,8 +195,8 @@ def _load_fluxes(code: Code, rows: Sequence[Memory], faces: Sequence[Registers],
         start += count * padded(length)
 
 
-def _store_columns(code: Code, rows: Sequence[Memory], values: Registers, count: int) -> None:
+def _row_pieces(code: Code, values: Registers, count: int) -> Iterator[tuple[Any, list[Vector]]]:
+    """Loop over `count` vectors, turned back into rows: the first column, and each lane's entries from there."""
     for first, width in _column_blocks(code, count):
         square = transpose([values[first + min(n, width - 1)] for n in range(code.lanes)])
-        for row, value in zip(rows, square, strict=True):
-            (row + first).store(value.shuffle(range(width)), width)
+        yield first, [row.shuffle(range(width)) for row in square]

@@ -108,6 +108,14 @@ class _Window:
             target.store(value if self.side.aligned else target.load(width) + value, width)
 
 
+def clear_fluxes(code: Code, task: Memory, call: Call, sums: int) -> None:
+    """Zero the first `task[0]` fluxes of each sum."""
+    for i in range(sums):
+        flux = call.array("flux") + call["flux_size"] * i
+        for n in code.loop(0, task[0], code.lanes):
+            (flux + n).store(0.0, code.lanes)
+
+
 def overlap_fluxes(code: Code, task: Memory, call: Call, kind: PatchKind, form: Form) -> None:
     """`flux_a += Aᵀ (½ ν B w + penalty)` and `flux_b -= Bᵀ (½ ν A w + penalty)`; on the boundary, `B = A`."""
     on_boundary = len(kind.sides) == 1
@@ -126,6 +134,8 @@ def overlap_fluxes(code: Code, task: Memory, call: Call, kind: PatchKind, form: 
             windows.append(_Window(side, kind.points, record, matrices))
             record += side.record_length
         memory, constants = all_constants + patch * sum(map(prod, shapes)), []
+        for ahead in range(0, sum(map(prod, shapes)), 8):
+            (memory + ahead + 256).prefetch()
         for shape in shapes:
             constants.append(_Sheet.load(memory, shape))
             memory += prod(shape)

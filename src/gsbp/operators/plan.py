@@ -9,25 +9,21 @@ import numba
 import numpy as np
 
 from gsbp.arrays import Array
-from gsbp.kernels import blocks, driver, elements, overlaps, streams
+from gsbp.kernels import blocks, driver, elements, overlaps
 from gsbp.kernels.compilation import CALL_FIELDS, kernel_address
 from gsbp.kernels.form import Form
 from gsbp.operators import packing
 from gsbp.operators.data import OperatorData
+from gsbp.operators.schedule import schedule
 from gsbp.operators.tiling import Tiling, Visits, aligned_zeros
 
 # Below this many values a thread, waking it costs more than it saves.
 _VALUES_PER_THREAD = 12_000
 
-_FIELD = {name: position for position, name in enumerate(CALL_FIELDS)}
-
 
 @dataclass(frozen=True)
 class Stage:
-    """Make `out = start + step × result` instead of the result. See `finish_stage` for the last stage.
-
-    A stage also leaves the traces of `out`. The next one uses them if it starts from that very array, unchanged.
-    """
+    """Make `out = start + step × result` instead of the result. See `kernels.stages` for the last stage."""
 
     step: float
     start: Array
@@ -57,29 +53,18 @@ class Plan:
     ) -> None:
         self.form, self._tiling = form, tiling
         self.boundary_data = aligned_zeros(data_count, data.outer.size)
-        # Held by whoever fills `boundary_data` or chains stages: the buffers serve one caller at a time.
+        # Held by whoever fills `boundary_data`: the buffers serve one caller at a time.
         self.lock = threading.RLock()
         self._kept: list[Any] = []  # Tasks hold bare addresses.
-        self._traces = [aligned_zeros(form.input_count, data.layout.face_size) for _ in range(2)]
-        self._trace_addresses = [traces.ctypes.data for traces in self._traces]
-        self._last_stage: Array | None = None
 
         trace_tasks, volume_tasks = self._volume_tasks(data, directions * volume)
         flux_tasks = self._flux_tasks(data, directions, interface_coefficients, boundary_coefficients)
-        finish = self._ranges(
-            kernel_address(streams.finish_stage, form.unknowns), tiling.stretch_starts, [tiling.stretches]
-        )
-        self._programs = {
-            "traces": _program(tiling, trace_tasks),
-            "result": _program(tiling, [*flux_tasks, *volume_tasks]),
-            "forced": _program(tiling, [*flux_tasks, *volume_tasks, finish]),
-            "stage": _program(tiling, [*flux_tasks, *volume_tasks, finish, *trace_tasks]),
-        }
-        self._schedules: dict[int, tuple[dict[str, Array], Array]] = {}
+        self._tasks = trace_tasks, [*flux_tasks, *volume_tasks]
+        self._schedules: dict[int, tuple[Array, Array, Array]] = {}
         self._most_threads = min(tiling.count, data.layout.size * form.unknowns // _VALUES_PER_THREAD)
 
-        self._calls = np.zeros((2, len(CALL_FIELDS)), np.int64)
         constants = {
+            "traces": self._address(aligned_zeros(form.input_count, data.layout.face_size)),
             "coefficients": self._address(np.array(coefficients, float)),
             "data": self.boundary_data.ctypes.data,
             "size": data.layout.size,
@@ -87,47 +72,27 @@ class Plan:
             "flux_size": tiling.flux_size,
             "data_size": data.outer.size,
         }
-        for name, value in constants.items():
-            self._calls[:, _FIELD[name]] = value
+        self._call = np.array([constants.get(name, 0) for name in CALL_FIELDS], np.int64)
 
     def apply(self, u: Array, out: Array, source: Array | None = None, stage: Stage | None = None) -> None:
-        """Write the result, plus `source`, to `out`. All are contiguous float64 of the right length, and distinct."""
+        """Write the result, plus `source`, to `out`, which may be `u`. All are contiguous float64 of the right length."""
+        arrays = (u, out, source, stage.start, stage.second, stage.third) if stage else (u, out, source)
         with self.lock:
-            shares, scratch = self._schedule()
-            main, tracing = self._calls
-            main[_FIELD["u"]] = tracing[_FIELD["u"]] = u.ctypes.data
-            main[_FIELD["traces"]] = tracing[_FIELD["traces"]] = self._trace_addresses[0]
-            if not (stage and self._last_stage is u):
-                driver.run(self._programs["traces"][0], shares["traces"], self._calls, scratch)
-            self._last_stage = None
+            call = self._call.copy()
+            for field, array in enumerate(arrays):
+                if array is not None:
+                    call[field] = driver.address(array)
+            driver.run(*self._schedule(), call, stage.step if stage else 0.0)
 
-            main[_FIELD["out"]] = out.ctypes.data
-            main[_FIELD["source"]] = 0 if source is None else source.ctypes.data
-            main[_FIELD["start"]] = 0
-            name = "result" if source is None else "forced"
-            if stage:
-                name = "stage"
-                for field in ("start", "second", "third"):
-                    array = getattr(stage, field)
-                    main[_FIELD[field]] = 0 if array is None else array.ctypes.data
-                main.view(float)[_FIELD["step"]] = stage.step
-                tracing[_FIELD["u"]], tracing[_FIELD["traces"]] = main[_FIELD["out"]], self._trace_addresses[1]
-            driver.run(self._programs[name][0], shares[name], self._calls, scratch)
-            if stage:
-                self._trace_addresses.reverse()
-                self._last_stage = out
-
-    def _schedule(self) -> tuple[dict[str, Array], Array]:
-        """Each thread's share of every program, and the addresses of its buffers."""
+    def _schedule(self) -> tuple[Array, Array, Array]:
+        """The tasks in order, each thread's share of them, and the addresses of its buffers."""
         threads = min(self._most_threads, numba.get_num_threads()) if self._most_threads > 1 else 1
         if threads not in self._schedules:
             tiling = self._tiling
-            middles = np.cumsum(tiling.nodes) - tiling.nodes / 2
-            tiles = np.searchsorted(middles, np.linspace(0, tiling.nodes.sum(), threads + 1))
             work = max((group.size + 2 * blocks.HALO for group, _ in tiling.blocks), default=0)
             sizes = len(self.form.terms) * tiling.flux_size, self.form.input_count * work
             scratch = np.array([[self._address(aligned_zeros(size)) for size in sizes] for _ in range(threads)])
-            self._schedules[threads] = {name: starts[tiles] for name, (_, starts) in self._programs.items()}, scratch
+            self._schedules[threads] = *schedule(tiling, *self._tasks, threads), scratch
         return self._schedules[threads]
 
     def _volume_tasks(self, data: OperatorData, directions: Array) -> tuple[list[Any], list[Any]]:
@@ -150,8 +115,6 @@ class Plan:
             tiles = tiling.tile[group.elements]
             traces.append(_tasks(tiles, kernel_address(blocks.block_traces, dim, self.form), arguments))
             volumes.append(_tasks(tiles, kernel_address(blocks.block_volume, dim, self.form), arguments))
-        for _, tasks in traces:
-            tasks[:, 1] = 1
         return traces, volumes
 
     def _flux_tasks(
@@ -164,7 +127,7 @@ class Plan:
             written += visits.aligned_faces
         tiles = np.flatnonzero(written < 2 * len(data.M) * np.bincount(tiling.tile))
         tasks = [
-            _tasks(tiles, kernel_address(streams.clear_fluxes, len(self.form.terms)), [tiling.flux_lengths[tiles]])
+            _tasks(tiles, kernel_address(overlaps.clear_fluxes, len(self.form.terms)), [tiling.flux_lengths[tiles]])
         ]
 
         def add(visits: Visits, kind: overlaps.PatchKind, constants: Array) -> None:
@@ -200,13 +163,6 @@ class Plan:
 def _tasks(tiles: Array, kernel: int, arguments: Sequence[Any]) -> tuple[Array, Array]:
     tasks = np.zeros((len(tiles), driver.TASK_LENGTH), np.int64)
     tasks[:, 0] = kernel
-    for column, values in enumerate(arguments, start=2):
+    for column, values in enumerate(arguments, start=1):
         tasks[:, column] = values
     return tiles, tasks
-
-
-def _program(tiling: Tiling, parts: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """The tasks in order of their tiles, and where each tile's start."""
-    tiles, tasks = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.argsort(tiles, kind="stable")
-    return tasks[order], np.searchsorted(tiles[order], np.arange(tiling.count + 1))

@@ -75,11 +75,8 @@ class Tiling:
         self._discard = -(-int(self.flux_lengths.max() + HALO) // 8) * 8
         self.flux_size = self._discard + -(-int(np.diff(self._flux_table).max() + HALO) // 8) * 8
 
-        # Elements that follow each other in both a tile and a field form one stretch of nodes.
-        fresh = np.flatnonzero((np.diff(order, prepend=-2) != 1) | (np.diff(self.tile[order], prepend=-1) != 0))
-        last = np.append(fresh[1:], len(order)) - 1
-        self.stretches = np.stack([layout.node_offsets[order[fresh]], layout.node_offsets[order[last] + 1]], axis=1)
-        self.stretch_starts = np.searchsorted(fresh, tile_starts)
+        pairs = np.stack([self.tile[side.element] for side in data.inner.sides])
+        self.neighbours = np.unique(pairs[:, pairs[0] != pairs[1]], axis=1)
 
         self.lanes = [self._lanes(group, data.P) for group in layout.groups if group.spectral]
         self.blocks = [(group, 1 / group.gather(data.P)) for group in layout.groups if not group.spectral]
@@ -99,7 +96,7 @@ class Tiling:
         inverse_weights = aligned_zeros(len(table), own.size, lanes())
         for batch, part in batch_parts(own):
             np.divide(1, part.gather(P).reshape(-1, lanes(), own.size).swapaxes(1, 2), out=inverse_weights[batch])
-        return Lanes(own, table, offsets(batches), inverse_weights)
+        return Lanes(own, np.concatenate([table, table[-1:]]), offsets(batches), inverse_weights)
 
     def _visits(self, patchwork: Patchwork, batch: Batch) -> Visits:
         elements = [np.repeat(side.element[batch.rows], batch.pieces) for side in patchwork.sides]

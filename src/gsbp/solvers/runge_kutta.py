@@ -36,21 +36,21 @@ class PlainSteps:
 
 
 class FusedSteps:
-    """Steps for an `Equation` with a real state. Each stage is one pass, which also leaves the next stage's traces."""
+    """Steps for an `Equation` with a real state. Each stage is one pass of the kernels."""
 
     def __init__(self, equation: Equation, u: Array) -> None:
         self._equation = equation
-        self.u, *self._stages, self._next = (aligned_zeros(u.size) for _ in range(5))
+        self.u, *self._stages, self._next = (aligned_zeros(u.size) for _ in range(4))
         self.u[:] = u
 
     def advance(self, t: float, h: float) -> None:
-        equation, u, (second, third, fourth) = self._equation, self.u, self._stages
+        equation, u, (second, third), fourth = self._equation, self.u, self._stages, self._next
         equation._apply(u, second, *self._forcing(t), Stage(h / 2, u))
         middle = self._forcing(t + h / 2)
         equation._apply(second, third, *middle, Stage(h / 2, u))
         equation._apply(third, fourth, *middle, Stage(h, u))
-        equation._apply(fourth, self._next, *self._forcing(t + h), Stage(h / 6, u, second, third))
-        self.u, self._next = self._next, u
+        equation._apply(fourth, fourth, *self._forcing(t + h), Stage(h / 6, u, second, third))
+        self.u, self._next = fourth, u
 
     def undo(self) -> None:
         self.u, self._next = self._next, self.u
