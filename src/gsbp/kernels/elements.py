@@ -10,19 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from gsbp.kernels.algebra import multiply, transpose
+from gsbp.kernels.algebra import dot, multiply, transpose
 from gsbp.kernels.compilation import Call, padded
 from gsbp.kernels.form import Form
 from gsbp.kernels.stages import Output
-from gsbp.kernels.vector import INT32, Code, Memory, Registers, Vector
+from gsbp.kernels.vector import CACHE_LINE, INT32, Code, Memory, Registers, Vector
 from gsbp.sbp1d.operator import Operator1D
 
 Operators = tuple[Operator1D, ...]
 
 # A batch reads in bursts and from many places, which a processor does not foresee. So the kernels ask for memory early:
-# for whole vectors this many entries ahead, and for rows of nodes one batch ahead.
-_AHEAD = 512
-_CACHE_LINE = 8
+# for metrics this many vectors ahead, and for rows of nodes one batch ahead.
+_AHEAD = 64
 
 
 def face_rows(shape: Sequence[int], axis: int) -> tuple[int, int]:
@@ -64,8 +63,8 @@ def element_volume(code: Code, task: Memory, call: Call, operators: Operators, f
     size, dim = prod(shape), len(shape)
     fields = [code.registers(size) for _ in range(form.unknowns + form.coefficient_count)]
     sums = [code.registers(size) for _ in form.terms]
-    output = Output(code, call)
     fluxes = [[code.registers(size // n) for n in shape for _ in range(2)] for _ in form.terms]
+    output = Output(code, call)
 
     def pointwise(node: Any) -> tuple[list[Vector], list[Vector]]:
         values = [field[node] for field in fields]
@@ -81,52 +80,49 @@ def element_volume(code: Code, task: Memory, call: Call, operators: Operators, f
             for target, value in zip(fields, [*u, *c], strict=True):
                 target[node] = value
         for i, faces in enumerate(fluxes):
-            _load_fluxes(
-                code, _rows(code, call.array("flux") + call["flux_size"] * i, offsets + 2 * code.lanes), faces, shape
-            )
+            rows = _rows(code, call.array("flux") + call["flux_size"] * i, offsets + 2 * code.lanes)
+            _load_fluxes(code, rows, faces, shape)
 
         for axis, operator in enumerate(operators):
             for line, nodes in _lines(code, shape, axis):
-                first = (line * operator.size + axis * size) * form.directions
-                C = [
-                    [metrics[first + n * form.directions + d] for n in range(len(nodes))]
-                    for d in range(form.directions)
-                ]
+                first = (line * len(nodes) + axis * size) * form.directions
                 for n in range(len(nodes) * form.directions):
-                    (metrics.memory + (first + n) * code.lanes + _AHEAD).prefetch()
-                for n in range(0, len(nodes), _CACHE_LINE):
-                    column = line * len(nodes) + n
+                    metrics.prefetch(first + n + _AHEAD)
+                for n in range(0, len(nodes), CACHE_LINE):
                     if axis == 0:
-                        output.prefetch([start + column for own in starts for start in own])
+                        output.prefetch([start + line * len(nodes) + n for own in starts for start in own])
                     elif axis == 1:
-                        _prefetch(following, column)
-                w = list(zip(*(form.inputs(*pointwise(node)) for node in nodes), strict=True))
-                ends = [(faces[2 * axis][line], faces[2 * axis + 1][line]) for faces in fluxes]
-                parts = _line_sums(operator, form, C, w, ends)
-                for n, node in enumerate(nodes):
-                    r = [part[n] + (total[node] if axis else 0.0) for part, total in zip(parts, sums, strict=True)]
-                    if axis == dim - 1:
-                        (inverse_weights.memory + node * code.lanes + _AHEAD).prefetch()
-                        r = list(form.outputs(*pointwise(node), [value * inverse_weights[node] for value in r]))
-                    for target, value in zip(sums, r, strict=False):  # The outputs replace the first sums.
-                        target[node] = value
+                        _prefetch(following, line * len(nodes) + n)
+
+                # One sum at a time, so that a system's values fit in the processor's registers.
+                for terms, total, faces in zip(form.terms, sums, fluxes, strict=True):
+                    inputs = [form.inputs(*pointwise(node)) for node in nodes]
+                    C = [[metrics[first + n * form.directions + d] for n in range(len(nodes))] for d, _ in terms]
+                    w = [[values[j] for values in inputs] for _, j in terms]
+                    parts = _line_sum(operator, C, w, faces[2 * axis][line], faces[2 * axis + 1][line])
+                    for node, part in zip(nodes, parts, strict=True):
+                        total[node] = part + (total[node] if axis else 0.0)
+
+                for node in nodes if axis == dim - 1 else ():
+                    inverse_weights.prefetch(node + _AHEAD)
+                    results = form.outputs(*pointwise(node), [total[node] * inverse_weights[node] for total in sums])
+                    for total, value in zip(sums, results, strict=False):  # The outputs replace the first sums.
+                        total[node] = value
 
         for own, values in zip(starts, sums, strict=False):
             for first, pieces in _row_pieces(code, values, size):
                 output.store(pieces, [start + first for start in own])
 
 
-def _line_sums(operator: Operator1D, form: Form, C: Any, w: Any, ends: Any) -> list[list[Any]]:
-    """Each sum's part from one line of nodes."""
-    Q = operator.Q - np.diag(np.diagonal(operator.Q))  # The diagonal cancels in C Q - Qᵀ C.
+def _line_sum(operator: Operator1D, C: Any, w: Any, left: Vector, right: Vector) -> list[Any]:
+    """`Σ_terms (C Q - Qᵀ C) w` on one line of nodes, plus the fluxes at its ends."""
+    Q = operator.Q - np.diag(np.diagonal(operator.Q))  # The diagonal cancels.
     # With the right flux negated, the lifts extend -Qᵀ to a matrix that keeps its mirror symmetry.
     weak = np.column_stack([operator.left, -Q.T, -operator.right])
-    slopes = [multiply(Q, values) for values in w]
-    parts = []
-    for terms, (left, right) in zip(form.terms, ends, strict=True):
-        flux = [sum(C[d][n] * w[j][n] for d, j in terms) for n in range(operator.size)]
-        weak_part = multiply(weak, [left, *flux, -right])
-        parts.append([sum((C[d][n] * slopes[j][n] for d, j in terms), weak_part[n]) for n in range(operator.size)])
+    flux = [dot(metrics, values) for metrics, values in zip(zip(*C, strict=True), zip(*w, strict=True), strict=True)]
+    parts = multiply(weak, [left, *flux, -right])
+    for metrics, values in zip(C, w, strict=True):
+        parts = [part + c * slope for part, c, slope in zip(parts, metrics, multiply(Q, values), strict=True)]
     return parts
 
 

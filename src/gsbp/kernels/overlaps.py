@@ -13,7 +13,10 @@ from typing import Any
 from gsbp.kernels.algebra import dot
 from gsbp.kernels.compilation import Call, padded
 from gsbp.kernels.form import Form
-from gsbp.kernels.vector import INT32, Code, Memory, Vector
+from gsbp.kernels.vector import CACHE_LINE, INT32, Code, Memory, Vector
+
+# How many constants ahead the kernel asks for memory.
+_AHEAD = 256
 
 
 @dataclass(frozen=True)
@@ -134,8 +137,8 @@ def overlap_fluxes(code: Code, task: Memory, call: Call, kind: PatchKind, form: 
             windows.append(_Window(side, kind.points, record, matrices))
             record += side.record_length
         memory, constants = all_constants + patch * sum(map(prod, shapes)), []
-        for ahead in range(0, sum(map(prod, shapes)), 8):
-            (memory + ahead + 256).prefetch()
+        for n in range(0, sum(map(prod, shapes)), CACHE_LINE):
+            (memory + n + _AHEAD).prefetch()
         for shape in shapes:
             constants.append(_Sheet.load(memory, shape))
             memory += prod(shape)

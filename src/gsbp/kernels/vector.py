@@ -15,6 +15,9 @@ from numba.core import cgutils
 
 DOUBLE, INT32, INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
+# In doubles.
+CACHE_LINE = 8
+
 
 @dataclass(frozen=True)
 class Index:
@@ -160,6 +163,9 @@ class Registers:
 
     def __setitem__(self, index: Any, value: Any) -> None:
         (self.memory + index * self.width).store(value, self.width)
+
+    def prefetch(self, index: Any) -> None:
+        (self.memory + index * self.width).prefetch()
 
 
 @dataclass(frozen=True)
