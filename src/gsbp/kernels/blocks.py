@@ -1,6 +1,7 @@
 """The trace and volume kernels of finite-difference blocks. A vector holds neighbouring nodes of one row.
 
-Sizes and stencils are read at run time, so one kernel serves every block, with any operator along each axis.
+Only the interior stencils are compiled in. Sizes and all other entries are read at run time, so one kernel serves
+blocks of every size, with any operator along each axis.
 A task is `(node offset, trace offset, flux offset, metrics, inverse weights)`, then one stencil an axis.
 """
 
@@ -25,9 +26,13 @@ HALO = 32
 
 @dataclass(frozen=True)
 class Stencil:
-    """An operator's entries for groups of `width` rows. `header` is what the kernels get."""
+    """An operator's entries for groups of `width` rows. `header` is what the kernels get at run time.
+
+    In the `interior`, if there is one, `Q_i,i+m = -Q_i,i-m` is the same in all rows. It lists these for `m = 1, 2, ...`.
+    """
 
     header: Array
+    interior: tuple[float, ...]
     arrays: tuple[Array, ...]
 
 
@@ -49,9 +54,20 @@ def stencil(operator: Operator1D, along_rows: bool) -> Stencil:
     ranges = np.stack([stop - used.sum(axis=1), stop], axis=1)[np.cumsum(fresh) - 1]
     ends = np.zeros((2, groups * width))
     ends[:, : operator.size] = operator.left, operator.right
-    arrays = tuple(map(np.ascontiguousarray, (ranges, np.nonzero(used)[1] - reach, band[fresh][used], *ends)))
+    interior = _interior(operator)
+    row_of_Q = np.pad([*np.negative(interior[::-1]), 0, *interior], reach - len(interior))
+    inside = (band == np.stack([row_of_Q, -row_of_Q], axis=1)[..., None]).all(axis=(1, 2, 3))
+    inside &= ~ends.reshape(2, groups, width).any(axis=(0, 2))
+    tables = ranges, np.nonzero(used)[1] - reach, band[fresh][used], *ends, inside.astype(np.int64)
+    arrays = tuple(map(np.ascontiguousarray, tables))
     supports = [bound for end in ends for bound in np.flatnonzero(end)[[0, -1]] + [0, 1]]
-    return Stencil(np.array([operator.size, *(array.ctypes.data for array in arrays), *supports]), arrays)
+    return Stencil(np.array([operator.size, *(array.ctypes.data for array in arrays), *supports]), interior, arrays)
+
+
+def _interior(operator: Operator1D) -> tuple[float, ...]:
+    middle = (operator.size - 1) // 2
+    row, following = operator._sparse_Q[[middle, middle + 1]].toarray()
+    return tuple(np.trim_zeros(row[middle + 1 :], "b").tolist()) if np.array_equal(np.roll(row, 1), following) else ()
 
 
 class _Axis:
@@ -62,7 +78,8 @@ class _Axis:
         self.ranges, self.offsets = header[1].memory(INT64), header[2].memory(INT64)
         self.entries = header[3].memory()
         self.ends = header[4].memory(), header[5].memory()
-        self.supports = (header[6], header[7]), (header[8], header[9])
+        self.inside = header[6].memory(INT64)
+        self.supports = (header[7], header[8]), (header[9], header[10])
 
 
 def block_traces(code: Code, task: Memory, call: Call, dim: int, form: Form) -> None:
@@ -87,8 +104,9 @@ def block_traces(code: Code, task: Memory, call: Call, dim: int, form: Form) -> 
             face += lines * stride
 
 
-def block_volume(code: Code, task: Memory, call: Call, dim: int, form: Form) -> None:
+def block_volume(code: Code, task: Memory, call: Call, interiors: tuple[tuple[float, ...], ...], form: Form) -> None:
     """The same formula as `element_volume`, with banded operators."""
+    dim = len(interiors)
     axes = [_Axis(task[5 + k].memory(INT64)) for k in range(dim)]
     shape: list[Any] = [axis.size for axis in axes]
     width = code.lanes
@@ -115,6 +133,14 @@ def block_volume(code: Code, task: Memory, call: Call, dim: int, form: Form) -> 
             (values + node).store(value, width)
 
     slopes, sums = code.registers(form.input_count), code.registers(len(form.terms))
+
+    def add_entry(k: int, other: Index, Q: Any, Q_transposed: Any) -> None:
+        w = [(values + other).load(width) for values in inputs]
+        for j, value in enumerate(w):
+            slopes[j] += Q * value
+        for i, terms in enumerate(form.terms):
+            sums[i] -= Q_transposed * sum((metrics[k][d] + other).load(width) * w[j] for d, j in terms)
+
     for index, group in _vectors(code, shape):
         node, left_in_row = _flat(index, shape), shape[-1] - index[-1]
         r: list[Any] = [0.0] * len(form.terms)
@@ -123,24 +149,24 @@ def block_volume(code: Code, task: Memory, call: Call, dim: int, form: Form) -> 
             position, stride = (group if along_row else index[k]), prod(shape[k + 1 :])
             for j in range(form.input_count):
                 slopes[j] = 0.0
-            on_face = _flat(index[:k] + index[k + 1 :], shape[:k] + shape[k + 1 :]) + 2 * sum(face_sizes[:k])
-            for i, flux in enumerate(fluxes):
-                sums[i] = sum(
-                    _read(end + index[k], width, along_row)
-                    * _read(flux + on_face + side * face_sizes[k], width, not along_row)
-                    for side, end in enumerate(axis.ends)
-                )
-            entry_width = width if along_row else 1
-            for entry in code.loop(axis.ranges[2 * position], axis.ranges[2 * position + 1]):
-                other = node + axis.offsets[entry] * stride
-                Q, Q_transposed = (
-                    _read(axis.entries + (2 * entry + n) * entry_width, width, along_row) for n in (0, 1)
-                )
-                w = [(values + other).load(width) for values in inputs]
-                for j, value in enumerate(w):
-                    slopes[j] += Q * value
-                for i, terms in enumerate(form.terms):
-                    sums[i] -= Q_transposed * sum((metrics[k][d] + other).load(width) * w[j] for d, j in terms)
+            with code.when(axis.inside[position]):
+                for i in range(len(form.terms)):
+                    sums[i] = 0.0
+                for m, Q in enumerate(interiors[k], start=1):
+                    add_entry(k, node + m * stride, Q, -Q)
+                    add_entry(k, node - m * stride, -Q, Q)
+            with code.when(axis.inside[position], false=True):
+                on_face = _flat(index[:k] + index[k + 1 :], shape[:k] + shape[k + 1 :]) + 2 * sum(face_sizes[:k])
+                for i, flux in enumerate(fluxes):
+                    sums[i] = sum(
+                        _read(end + index[k], width, along_row)
+                        * _read(flux + on_face + side * face_sizes[k], width, not along_row)
+                        for side, end in enumerate(axis.ends)
+                    )
+                length = width if along_row else 1
+                for entry in code.loop(axis.ranges[2 * position], axis.ranges[2 * position + 1]):
+                    pair = (_read(axis.entries + (2 * entry + n) * length, width, along_row) for n in (0, 1))
+                    add_entry(k, node + axis.offsets[entry] * stride, *pair)
             for i, terms in enumerate(form.terms):
                 r[i] += sum(((metrics[k][d] + node).load(width) * slopes[j] for d, j in terms), sums[i])
         scale = (inverse_weights + node).load(width, left_in_row)

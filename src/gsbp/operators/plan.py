@@ -112,9 +112,9 @@ class Plan:
                 self._address(inverse_weights, rows),
                 *(stencil.header.ctypes.data for stencil in stencils),
             ]
-            tiles = tiling.tile[group.elements]
+            tiles, interiors = tiling.tile[group.elements], tuple(stencil.interior for stencil in stencils)
             traces.append(_tasks(tiles, kernel_address(blocks.block_traces, dim, self.form), arguments))
-            volumes.append(_tasks(tiles, kernel_address(blocks.block_volume, dim, self.form), arguments))
+            volumes.append(_tasks(tiles, kernel_address(blocks.block_volume, interiors, self.form), arguments))
         return traces, volumes
 
     def _flux_tasks(
