@@ -2,12 +2,15 @@
 
 import tempfile
 import time
+from argparse import Namespace
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import gmsh
 import numpy as np
+from timing import show
 
 import gsbp
 
@@ -53,22 +56,21 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     return function(*arguments), time.process_time() - start
 
 
-def main() -> None:
+def main(options: Namespace) -> None:
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
-    print("mesh            dim  elements   read  discretize (µs an element, Gauss degree 3)")
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "mesh.msh"
-        for dim in (2, 3):
-            for layout in (uniform, refined_corner):
-                for count in (200, 10**4, 10**5):  # The first size only warms up.
-                    write(layout(count, dim), path)
-                    mesh, reading = timed(gsbp.read_mesh, path)
-                    _, building = timed(gsbp.discretize, mesh, gsbp.gauss(3))
-                    if count > 200:
-                        each = 1e6 / len(mesh)
-                        print(f"{layout.__name__:<16}{dim:3}{len(mesh):10}{reading * each:7.0f}{building * each:12.0f}")
-
-
-if __name__ == "__main__":
-    main()
+        for dim, layout in product([2] if options.quick else [2, 3], (uniform, refined_corner)):
+            for count in (200, 400) if options.quick else (200, 10**4, 10**5):  # The first size only warms up.
+                write(layout(count, dim), path)
+                mesh, reading = timed(gsbp.read_mesh, path)
+                sbp, building = timed(gsbp.discretize, mesh, gsbp.gauss(3))
+                if not np.isclose(sbp.boundary.P.sum(), 2 * dim * (1 if layout is uniform else 2) ** (dim - 1)):
+                    raise SystemExit(f"The mesh {layout.__name__} in {dim}D has inner walls.")
+                if count > 200:
+                    times = {"read_mesh": 1e6 * reading / len(mesh), "discretize": 1e6 * building / len(mesh)}
+                    rows.append({"mesh": f"{dim}D, {layout.__name__}", "elements": len(mesh)} | times)
+    print("Times are µs an element, with Gauss elements of degree 3.")
+    show(rows)

@@ -1,0 +1,44 @@
+"""Time gsbp beside its peers. Run `python benchmarks --help` from the repository's root."""
+
+import argparse
+import os
+import platform
+from importlib import import_module, metadata
+
+PARTS = {
+    "peers": "advection beside deal.II, PyMFEM and SciPy, and beside the memory bandwidth",
+    "costs": "other meshes, equations, a Runge-Kutta step and two threads, beside plain advection",
+    "blocks": "finite differences beside SciPy",
+    "processes": "start-up, compiling, AVX2, and time and memory up to 2e7 nodes",
+    "reading": "reading and discretising mesh files; needs the gmsh package",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python benchmarks",
+        description="Each result is checked, and each time is the best of many calls, taken in turns with its rivals.",
+        epilog="\n".join(f"{name:<11}{text}" for name, text in PARTS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help="the parts to run (default: all)")
+    parser.add_argument("--dealii", metavar="PROGRAM", help="a deal.II program, as docs/performance.md describes")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes: this checks the results, not the speed")
+    options = parser.parse_args()
+    for name in set(options.parts) - set(PARTS):
+        parser.error(f"there is no part {name!r}. Choose from: {', '.join(PARTS)}")
+
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="2")
+    import numba
+    from llvmlite.binding import get_host_cpu_name
+
+    numba.set_num_threads(1)
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("gsbp", "numba", "scipy"))
+    print(f"{get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}, {versions}")
+    for name in options.parts or PARTS:
+        print(f"\n## {PARTS[name]}", flush=True)
+        import_module(name).main(options)
+
+
+if __name__ == "__main__":
+    main()

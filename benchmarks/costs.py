@@ -1,0 +1,68 @@
+"""What other meshes, equations and threads cost, as multiples of plain advection at degree 4."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+from problem import advection, bend, curved_box, gradient, require_accuracy, wave
+from timing import show, side_by_side
+
+import gsbp
+
+STEPS = 40
+
+
+def main(options: Namespace) -> None:
+    columns = {}
+    for cells in [12] if options.quick else [64, 288]:
+        cases = all_cases(cells)
+        times = side_by_side({name: apply for name, (apply, _) in cases.items()}, 0.01 if options.quick else 3.0)
+        each = {name: 1e9 * times[name] / count for name, (_, count) in cases.items()}
+        columns[f"ns at {25 * cells**2} nodes"] = each
+        columns[f"ratio at {25 * cells**2}"] = {name: value / each["advection"] for name, value in each.items()}
+    show([{"for each unknown": name} | {title: column[name] for title, column in columns.items()} for name in cases])
+
+
+def all_cases(cells: int) -> dict[str, tuple[Callable[[], Any], int]]:
+    """Each case's function, and the number of unknowns that it updates."""
+    mesh, gauss = curved_box(cells, cells), gsbp.gauss(4)
+    sbp = gsbp.discretize(mesh, gauss)
+    u, (u_x, u_y), plain = wave(sbp.x), gradient(sbp.x), advection(sbp, 4, cells)
+    cases = {"advection": (plain, sbp.size), "two threads": (partial(on_two_threads, plain), sbp.size)}
+    if plain().copy().tobytes() != on_two_threads(plain).tobytes():
+        raise SystemExit("Two threads give other bits than one.")
+
+    dt = 1e-3 / cells
+    steps = partial(gsbp.solve, gsbp.Advection(sbp, (1, 1)), u, STEPS * dt, dt, progress=False)
+    require_accuracy("solve", (steps().u - wave(sbp.x - STEPS * dt)) / (STEPS * dt), 4, cells)
+    cases["a step of `solve`"] = steps, STEPS * sbp.size
+    cases["`D[0] @ u`"] = partial(sbp.D[0].__matmul__, u), sbp.size
+    require_accuracy("D", sbp.D[0] @ u - u_x, 4, cells)
+
+    squares, side = 2 * round(cells / 8**0.5), round((cells**2 / 5) ** (1 / 3))
+    degrees = np.random.default_rng(0).integers(3, 6, len(mesh))
+    for name, other, degree, across in (
+        ("the weave", gsbp.discretize(gsbp.weave(squares, periodic=True).mapped(bend), gauss), 4, squares),
+        ("3D", gsbp.discretize(curved_box(side, side, side), gauss), 4, side),
+        ("degrees 3 to 5 mixed", gsbp.discretize(mesh, [gsbp.gauss(n) for n in degrees]), 3, cells),
+    ):
+        cases[name] = advection(other, degree, across), other.size
+
+    for equation, state, exact in (
+        (gsbp.Acoustics(sbp), np.tile(u, 3), -np.concatenate([u_x + u_y, u_x, u_y])),
+        (gsbp.Burgers(sbp), 2 + u / 4, -(2 + u / 4) * (u_x + u_y) / 4),
+    ):
+        name, apply = f"`{type(equation).__name__}`", partial(equation.rhs, 0.0, state, np.empty_like(state))
+        require_accuracy(name, apply() - exact, 4, cells)
+        cases[name] = apply, state.size
+    return cases
+
+
+def on_two_threads(function: Callable[[], Any]) -> Any:
+    numba.set_num_threads(2)
+    result = function()
+    numba.set_num_threads(1)
+    return result
