@@ -1,7 +1,7 @@
 """The trace and volume kernels of spectral elements. Each lane of a vector holds a different element.
 
 A task is `(batches, offsets, metrics, inverse_weights)`. For each batch, `offsets` gives where each lane's nodes,
-traces and fluxes start; it is read one batch ahead. The other two hold whole vectors, in the order of their use.
+traces and fluxes start. The other two hold whole vectors, in the order of their use.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,9 +19,14 @@ from gsbp.sbp1d.operator import Operator1D
 
 Operators = tuple[Operator1D, ...]
 
-# A batch reads in bursts and from many places, which a processor does not foresee. So the kernels ask for memory early:
-# for metrics this many vectors ahead, and for rows of nodes one batch ahead.
+# A batch reads in bursts and from many places, which a processor does not foresee. So the kernels ask for memory about
+# this many vectors before they need it.
 _AHEAD = 64
+
+
+def batches_ahead(size: int) -> int:
+    """How far ahead the kernels read `offsets`, for elements of `size` nodes."""
+    return -(-_AHEAD // size)
 
 
 def face_rows(shape: Sequence[int], axis: int) -> tuple[int, int]:
@@ -38,7 +43,8 @@ def element_traces(code: Code, task: Memory, call: Call, operators: Operators, f
     traces = [code.registers(face_starts[-1]) for _ in inputs]
     for batch in code.loop(0, task[0]):
         offsets = task[1].memory(INT32) + batch * (3 * code.lanes)
-        following = _node_rows(code, call, form, offsets + 3 * code.lanes)
+        later = offsets + batches_ahead(prod(shape)) * (3 * code.lanes)
+        following = _node_rows(code, call, form, later)
         for node, u, c in _load_nodes(code, call, form, offsets, prod(shape), following):
             for target, value in zip(inputs, form.inputs(u, c), strict=True):
                 target[node] = value
@@ -50,7 +56,7 @@ def element_traces(code: Code, task: Memory, call: Call, operators: Operators, f
                         target[line + int(face_starts[2 * axis + side])] = value
         for j, values in enumerate(traces):
             array = call.array("traces") + call["trace_size"] * j
-            rows, next_rows = (_rows(code, array, offsets + n * code.lanes) for n in (1, 4))
+            rows, next_rows = (_rows(code, array, table + code.lanes) for table in (offsets, later))
             for first, pieces in _row_pieces(code, values, int(face_starts[-1])):
                 _prefetch([next_rows], first)
                 for row, piece in zip(rows, pieces, strict=True):

@@ -12,7 +12,7 @@ import numpy as np
 from gsbp.arrays import Array
 from gsbp.kernels.blocks import HALO
 from gsbp.kernels.compilation import lanes, padded
-from gsbp.kernels.elements import face_rows
+from gsbp.kernels.elements import batches_ahead, face_rows
 from gsbp.kernels.overlaps import Side
 from gsbp.mesh.search import curve_order
 from gsbp.operators.data import OperatorData
@@ -96,7 +96,9 @@ class Tiling:
         inverse_weights = aligned_zeros(len(table), own.size, lanes())
         for batch, part in batch_parts(own):
             np.divide(1, part.gather(P).reshape(-1, lanes(), own.size).swapaxes(1, 2), out=inverse_weights[batch])
-        return Lanes(own, np.concatenate([table, table[-1:]]), offsets(batches), inverse_weights)
+        return Lanes(
+            own, np.pad(table, [(0, batches_ahead(own.size)), (0, 0), (0, 0)]), offsets(batches), inverse_weights
+        )
 
     def _visits(self, patchwork: Patchwork, batch: Batch) -> Visits:
         elements = [np.repeat(side.element[batch.rows], batch.pieces) for side in patchwork.sides]
