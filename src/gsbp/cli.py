@@ -3,18 +3,25 @@
 import argparse
 import io
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from gsbp import __version__
 from gsbp.errors import GsbpError
+from gsbp.studies import launching
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand, and return the exit status."""
-    arguments = _parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ["run"] and not {"-h", "--help"} & set(words):  # argparse cannot pass options on untouched.
+        arguments = argparse.Namespace(action=_run, words=words[1:])
+    else:
+        arguments = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name that the terminal cannot show must not stop the command.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -40,6 +47,24 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"gsbp {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
+    run = commands.add_parser(
+        "run",
+        help="run the paper's studies, or your own",
+        usage="gsbp run [CONFIG.yaml] [TARGET ...] [--slurm] [SNAKEMAKE OPTIONS]",
+        description="Run studies into ./results, on all cores. Then open results/report.html.",
+        epilog="Other options go to Snakemake, such as --cores 2 or --dry-run. `snakemake --help` lists them.",
+    )
+    run.add_argument("config", nargs="?", metavar="CONFIG.yaml", help="your studies (default: the paper's)")
+    run.add_argument("targets", nargs="*", metavar="TARGET", help="a file under results/, efficiency or time_error")
+    run.add_argument("--slurm", action="store_true", help="submit the jobs to Slurm")
+
+    summary = "write a commented config to start from"
+    init = commands.add_parser("init", help=summary, description=f"{summary.capitalize()}.")
+    init.add_argument("file", nargs="?", default="study.yaml", metavar="FILE", help="a new file (default: study.yaml)")
+    names = sorted(launching.shipped_configs())
+    init.add_argument("--example", choices=names, default="starter", metavar="NAME", help=f"one of {', '.join(names)}")
+    init.set_defaults(action=_init)
+
     summary = "read a mesh file, build its operator and verify it"
     check = commands.add_parser("check", help=summary, description=f"{summary.capitalize()}.")
     check.add_argument("mesh", metavar="MESH", help="a Gmsh, VTK, VTU, Abaqus, HOHQMesh or Plot3D file")
@@ -54,6 +79,20 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--walls", nargs="*", metavar="NAME", help="named faces between cells to keep as thin walls")
     check.set_defaults(action=_check)
     return parser
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    command = launching.snakemake_command(arguments.words)
+    os.execv(command[0], command)  # Snakemake takes over this process, so signals reach it directly.
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    path = Path(arguments.file)
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        path = Path(f"{path}.yaml")
+    launching.write_config(arguments.example, path)
+    print(f"Wrote {path}. Edit it, then run: gsbp run {shlex.quote(str(path))}")
+    return 0
 
 
 def _check(arguments: argparse.Namespace) -> int:

@@ -20,7 +20,7 @@ class Project:
         self.path, self.results = path, path / "results"
 
     def command(self, *arguments):
-        return [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile"), *arguments]
+        return [str(Path(sys.executable).with_name("gsbp")), "run", *arguments]
 
     def run(self, *arguments, succeeds=True):
         done = subprocess.run(self.command(*arguments), cwd=self.path, capture_output=True, text=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 import gsbp
 from gsbp.studies import resources as estimate
 from gsbp.studies.config.load import load_config
+from gsbp.studies.launching import make_interpreter_shell_safe
 from gsbp.studies.recovery import recover
 
 ROOT = Path(workflow.basedir)
@@ -42,6 +43,7 @@ def settings(default):
 
 STUDIES = settings("config.yaml").studies
 
+make_interpreter_shell_safe()
 if workflow.is_main_process:
     recover(Path.cwd())
 
@@ -221,6 +223,13 @@ def timing_job(wildcards):
 def case_size(wildcards):
     """Large jobs go first, so that none is left to run alone at the end."""
     return case_of(wildcards).nodes
+
+
+def small_cases(wildcards):
+    """On a cluster, a small mesh and all that is computed on it are one job."""
+    level = case_of(wildcards).mesh_level
+    cases = [case for case in study_of(wildcards).cases.values() if case.mesh_level == level]
+    return "small" if max(case.nodes for case in cases) <= estimate.SMALL_NODES else None
 
 
 def case_threads(wildcards):

@@ -7,6 +7,8 @@ rule mesh:
     log:
         "results/{study}/logs/mesh_level{level}.log",
     priority: case_size
+    group:
+        small_cases
     conda:
         CONDA
     threads: 1

@@ -8,6 +8,8 @@ rule operator:
     log:
         "results/{study}/logs/operator_{case}.log",
     priority: case_size
+    group:
+        small_cases
     conda:
         CONDA
     threads: 1

@@ -9,6 +9,8 @@ rule differentiate:
     wildcard_constraints:
         study=folders(solving=False),
     priority: case_size
+    group:
+        small_cases
     conda:
         CONDA
     threads: case_threads
@@ -32,6 +34,8 @@ rule integrate:
     wildcard_constraints:
         study=folders(solving=True),
     priority: case_size
+    group:
+        small_cases
     conda:
         CONDA
     threads: case_threads

@@ -12,6 +12,9 @@ from gsbp.studies.study import Case, Spec
 BASE_MB = 500
 BASE_MINUTES = 10
 
+# A case up to this size takes less time than a queue does.
+SMALL_NODES = 100_000
+
 _BYTES_PER_NODE = {2: 400, 3: 700}
 _BYTES_PER_ELEMENT = {2: 3000, 3: 12000}
 _BYTES_PER_UNKNOWN = 100

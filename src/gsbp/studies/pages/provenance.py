@@ -1,6 +1,5 @@
 """What a result was made with."""
 
-import json
 import platform
 import subprocess
 from contextlib import suppress
@@ -19,7 +18,7 @@ def provenance() -> dict[str, str]:
 
 
 def commit() -> str:
-    """The commit of the checkout that gsbp runs from, or of the git URL that it was installed from."""
+    """The commit of the checkout that gsbp runs from, or that its package was built from."""
 
     def git(*arguments: str) -> str:
         command = ["git", "--no-optional-locks", "-C", str(Path(gsbp.__file__).parent), *arguments]
@@ -29,6 +28,6 @@ def commit() -> str:
         git("ls-files", "--error-unmatch", "__init__.py")  # An environment can lie in someone else's repository.
         changed = git("status", "--porcelain", "--untracked-files=no")
         return git("rev-parse", "HEAD") + (", with uncommitted changes" if changed else "")
-    with suppress(KeyError, metadata.PackageNotFoundError):
-        return json.loads(metadata.distribution("gsbp").read_text("direct_url.json") or "{}")["vcs_info"]["commit_id"]
-    return "unknown: gsbp was not installed from git"
+    with suppress(OSError):
+        return Path(gsbp.__file__).with_name("commit.txt").read_text()
+    return "unknown: gsbp was not built from a git checkout"

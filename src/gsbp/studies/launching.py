@@ -1,0 +1,70 @@
+"""Find the workflow, in a wheel or in a checkout, and start Snakemake on it."""
+
+import json
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from itertools import pairwise
+from pathlib import Path
+
+from gsbp.errors import GsbpError
+
+_PACKAGE = Path(__file__).parents[1]
+PIPELINE = _PACKAGE / "pipeline" if (_PACKAGE / "pipeline").is_dir() else _PACKAGE.parents[1]
+
+_OPTIONS_WITH_YAML = ("--profile", "--workflow-profile", "--slurm-partition-config", "--configfile", "--configfiles")
+
+
+def shipped_configs() -> dict[str, Path]:
+    """The configs that come with gsbp, by name."""
+    files = sorted((PIPELINE / "config").rglob("*.yaml"))
+    return {"paper" if file.stem == "config" else file.stem: file for file in files}
+
+
+def write_config(name: str, path: Path) -> None:
+    """Copy a shipped config to a new file."""
+    try:
+        with open(path, "xb") as file:
+            file.write(shipped_configs()[name].read_bytes())
+    except FileExistsError:
+        raise GsbpError(f"{path} exists, and is left as it is. Name a new file: gsbp init other.yaml") from None
+
+
+def snakemake_command(arguments: Sequence[str]) -> list[str]:
+    """The command line for `gsbp run`, whose arguments are a config, `--slurm`, and Snakemake's own."""
+    configs = [word for before, word in pairwise(["", *arguments]) if _is_config(before, word)]
+    others = [word for before, word in pairwise(["", *arguments]) if not _is_config(before, word)]
+    own_configs = [word for word in others if word == "-C" or word.startswith("--config")]
+    if configs and len(configs + own_configs) > 1:
+        raise GsbpError(f"A run takes one config, not {' and '.join(configs + own_configs)}. Run them one by one.")
+
+    # Snakemake keeps the last of a repeated option, so the user's come after the defaults.
+    defaults = ["--cores", "all"]
+    if "--slurm" in others:
+        if not find_spec("snakemake_executor_plugin_slurm"):
+            raise GsbpError("--slurm needs Snakemake's plugin: pip install snakemake-executor-plugin-slurm")
+        others.remove("--slurm")
+        defaults = ["--workflow-profile", str(PIPELINE / "workflow" / "profiles" / "slurm")]
+    elif any(
+        word.partition("=")[0] in ("--profile", "--workflow-profile", "--jobs") or word[:2] == "-j" for word in others
+    ):
+        defaults = []
+    if configs:
+        # Snakemake reads the value as YAML, and a JSON string is YAML that stays text.
+        defaults += ["--config", f"file={json.dumps(os.path.abspath(configs[0]), ensure_ascii=False)}"]
+    return [sys.executable, "-m", "snakemake", *defaults, "--snakefile", str(PIPELINE / "Snakefile"), *others]
+
+
+def _is_config(before: str, word: str) -> bool:
+    if word.startswith(("-", "file=")) or before in _OPTIONS_WITH_YAML:
+        return False
+    return word.lower().endswith((".yaml", ".yml"))
+
+
+def make_interpreter_shell_safe() -> None:
+    """Snakemake hands `sys.executable` to a shell unquoted. If that would break, let the shell find it by its name."""
+    if shlex.quote(sys.executable) != sys.executable:
+        folder, sys.executable = os.path.split(sys.executable)
+        os.environ["PATH"] = os.pathsep.join([folder, *os.get_exec_path()])
