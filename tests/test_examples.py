@@ -1,0 +1,24 @@
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+
+# The solutions are of size 1. The energy's rate is round-off, and its drift is the damping of RK4.
+EXPECTED = {
+    "advection_diffusion": lambda error, **_: error < 5e-3,
+    "obstacle": lambda rate, drift, **_: abs(rate) < 1e-13 and -1e-5 < drift <= 0,
+    "poisson": lambda errors, rate, **_: errors[-1] < 1e-3 and rate > 4,
+    "scattering": lambda error, **_: error < 1e-3,
+}
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_is_short_right_and_draws_its_picture(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(path.read_text().splitlines()) < 60
+    assert EXPECTED[path.stem](**runpy.run_path(str(path)))
+    plt.close("all")
+    assert plt.imread(f"{path.stem}.png").std() > 0.05
