@@ -13,7 +13,7 @@ from gsbp.solvers.step_size import stable_step
 from gsbp.studies.stages.problems import at_nodes, equation_of, error_norms, pointwise_error
 from gsbp.studies.study import Spec
 
-CHECKPOINT_SECONDS = 10.0
+CHECKPOINT_SECONDS = 30.0
 _SAMPLED_TIMES = 9
 
 
