@@ -12,8 +12,6 @@ from timing import show, side_by_side
 
 import gsbp
 
-STEPS = 40
-
 
 def main(options: Namespace) -> None:
     columns = {}
@@ -35,10 +33,10 @@ def all_cases(cells: int) -> dict[str, tuple[Callable[[], Any], int]]:
     if plain().copy().tobytes() != on_two_threads(plain).tobytes():
         raise SystemExit("Two threads give other bits than one.")
 
-    dt = 1e-3 / cells
-    steps = partial(gsbp.solve, gsbp.Advection(sbp, (1, 1)), u, STEPS * dt, dt, progress=False)
-    require_accuracy("solve", (steps().u - wave(sbp.x - STEPS * dt)) / (STEPS * dt), 4, cells)
-    cases["a step of `solve`"] = steps, STEPS * sbp.size
+    dt, count = 1e-3 / cells, min(200, 12_000 // cells)  # Enough steps to dwarf the start of a run.
+    steps = partial(gsbp.solve, gsbp.Advection(sbp, (1, 1)), u, count * dt, dt, progress=False)
+    require_accuracy("solve", (steps().u - wave(sbp.x - count * dt)) / (count * dt), 4, cells)
+    cases["a step of `solve`"] = steps, count * sbp.size
     cases["`D[0] @ u`"] = partial(sbp.D[0].__matmul__, u), sbp.size
     require_accuracy("D", sbp.D[0] @ u - u_x, 4, cells)
 

@@ -51,7 +51,8 @@ def compare(degree: int, cells: int, speed: float, options: Namespace) -> list[d
         row = {"nodes": nodes, "degree": degree, "family": name, "gsbp": best["gsbp"]}
         for peer in ("deal.II", "PyMFEM", "SciPy"):
             row |= {peer: best[peer], f"÷ {peer}": best["gsbp"] / best[peer]} if peer in best else {}
-        row["memory floor"] = 1e9 * bytes_moved(degree) / speed
+        if nodes > 10**6:  # Smaller problems stay in cache.
+            row["memory floor"] = 1e9 * bytes_moved(degree) / speed
         rows.append(row | {key: best[key] for key in ("set-up", "deal.II set-up") if key in best})
     return rows
 

@@ -1,6 +1,7 @@
 """Stored operators: round trips, files of every released format, and damage."""
 
 import os
+import shutil
 from pathlib import Path
 
 import netCDF4
@@ -75,9 +76,25 @@ def test_operators_of_every_format_open(path):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_other_files_of_every_format_open(tmp_path, version):
     folder = FIXTURES / f"format_{version}"
+    assert {path.stem for path in folder.glob("operator_*.nc")} >= {
+        "operator_boxes",
+        "operator_cells",
+        "operator_grids",
+    }
     assert_close(load_mesh(folder / "mesh.nc").centers, awkward(2).centers)
     checkpoint = read_dataset(folder / "checkpoint.nc", "checkpoint")
     assert checkpoint["states"].values[-1] == pytest.approx([checkpoint.attrs["t"]])
+    run = read_dataset(folder / "run.nc", "run")
+    assert 0 < run["error"].max() == run["max_error"] and run["u"].shape == (1, run["nodes"])
+    assert 0 < read_dataset(folder / "verification.nc", "verification")["sbp"] < 1e-14
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_checkpoint_of_every_format_resumes(tmp_path, version):
+    """It is from this very run, stopped at t = 0.5."""
+    path = shutil.copy(FIXTURES / f"format_{version}" / "checkpoint.nc", tmp_path)
+    assert gsbp.solve(lambda t, u: np.ones(1), [0.0], 1, 0.25, checkpoint=path).u == pytest.approx([1])
 
 
 @pytest.fixture
