@@ -8,29 +8,39 @@ from typing import Any
 import numba
 import numpy as np
 from problem import advection, bend, curved_box, gradient, require_accuracy, wave
-from timing import show, side_by_side
+from timing import show, time_ratio
 
 import gsbp
 
+Timed = tuple[Callable[[], Any], int]
+
 
 def main(options: Namespace) -> None:
-    columns = {}
+    columns, seconds, turns = {}, *((0.01, 1) if options.quick else (4.0, 21))
     for cells in [12] if options.quick else [64, 288]:
         cases = all_cases(cells)
-        times = side_by_side({name: apply for name, (apply, _) in cases.items()}, 0.01 if options.quick else 3.0)
-        each = {name: 1e9 * times[name] / count for name, (_, count) in cases.items()}
-        columns[f"ns at {25 * cells**2} nodes"] = each
-        columns[f"ratio at {25 * cells**2}"] = {name: value / each["advection"] for name, value in each.items()}
-    show([{"for each unknown": name} | {title: column[name] for title, column in columns.items()} for name in cases])
+        (plain, nodes), ratios = cases.pop("advection"), {}
+        for name, (function, unknowns) in cases.items():
+            # The best of long calls holds more noise than the best of short ones, so both sides last about as long.
+            calls = max(1, unknowns // nodes) * (4 if "solve" in name else 1)
+            ratio = time_ratio(function, partial(repeat, plain, calls), seconds, turns)
+            ratios[name] = ratio * calls * nodes / unknowns
+        columns[f"{nodes} nodes"] = ratios
+    show([{"time an unknown": name} | {title: column[name] for title, column in columns.items()} for name in cases])
 
 
-def all_cases(cells: int) -> dict[str, tuple[Callable[[], Any], int]]:
+def repeat(function: Callable[[], Any], calls: int) -> None:
+    for _ in range(calls):
+        function()
+
+
+def all_cases(cells: int) -> dict[str, Timed]:
     """Each case's function, and the number of unknowns that it updates."""
     mesh, gauss = curved_box(cells, cells), gsbp.gauss(4)
     sbp = gsbp.discretize(mesh, gauss)
     u, (u_x, u_y), plain = wave(sbp.x), gradient(sbp.x), advection(sbp, 4, cells)
-    cases = {"advection": (plain, sbp.size), "two threads": (partial(on_two_threads, plain), sbp.size)}
-    if plain().copy().tobytes() != on_two_threads(plain).tobytes():
+    cases = {"advection": (plain, sbp.size), "two threads": (partial(on_two_threads, plain, 10), 10 * sbp.size)}
+    if plain().tobytes() != on_two_threads(plain, 1).tobytes():
         raise SystemExit("Two threads give other bits than one.")
 
     dt, count = 1e-3 / cells, min(200, 12_000 // cells)  # Enough steps to dwarf the start of a run.
@@ -59,8 +69,9 @@ def all_cases(cells: int) -> dict[str, tuple[Callable[[], Any], int]]:
     return cases
 
 
-def on_two_threads(function: Callable[[], Any]) -> Any:
+def on_two_threads(function: Callable[[], Any], calls: int) -> Any:
     numba.set_num_threads(2)
+    repeat(function, calls - 1)
     result = function()
     numba.set_num_threads(1)
     return result

@@ -19,10 +19,16 @@ def best_time(function: Callable[[], Any], seconds: float) -> float:
     return best
 
 
-def side_by_side(functions: Mapping[str, Callable[[], Any]], seconds: float, turns: int = 10) -> dict[str, float]:
+def side_by_side(functions: Mapping[Any, Callable[[], Any]], seconds: float, turns: int = 10) -> dict[Any, float]:
     """Each function's best time within `seconds`. They take turns, so that a slow spell hits them all."""
     times = [[best_time(function, seconds / turns) for function in functions.values()] for _ in range(turns)]
     return dict(zip(functions, np.min(times, axis=0), strict=True))
+
+
+def time_ratio(function: Callable[[], Any], reference: Callable[[], Any], seconds: float, turns: int = 21) -> float:
+    """The median over short turns of one best time over the other. It suits a ratio near 1 better than two minima."""
+    each = seconds / turns / 2
+    return float(np.median([best_time(function, each) / best_time(reference, each) for _ in range(turns)]))
 
 
 def bandwidth(size: int) -> float:

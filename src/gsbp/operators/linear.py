@@ -24,6 +24,12 @@ class Operator(LinearOperator):
         """The matrix, assembled anew from the formulas."""
         return sparse.csr_array(self._assemble())
 
+    def __matmul__(self, x: Any) -> Any:
+        # The usual case skips SciPy's dispatch and the conversions.
+        if type(x) is np.ndarray and x.shape == self.shape[1:] and x.dtype == float and x.flags.c_contiguous:
+            return self._forward(x)
+        return super().__matmul__(x)
+
     def dot(self, x: Any) -> Any:
         if isinstance(x, LinearOperator) or sparse.issparse(x) or np.isscalar(x):
             return super().dot(x)
