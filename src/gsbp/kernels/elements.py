@@ -5,6 +5,7 @@ traces and fluxes start. The other two hold whole vectors, in the order of their
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from math import prod
 from typing import Any
 
@@ -89,27 +90,26 @@ def element_volume(code: Code, task: Memory, call: Call, operators: Operators, f
             rows = _rows(code, call.array("flux") + call["flux_size"] * i, offsets + 2 * code.lanes)
             _load_fluxes(code, rows, faces, shape)
 
-        for axis, operator in enumerate(operators):
+        # One sum a loop, so that a system's values fit in the processor's registers.
+        for (axis, operator), (i, terms) in product(enumerate(operators), enumerate(form.terms)):
             for line, nodes in _lines(code, shape, axis):
                 first = (line * len(nodes) + axis * size) * form.directions
-                for n in range(len(nodes) * form.directions):
+                for n in range(i, len(nodes) * form.directions, len(sums)):
                     metrics.prefetch(first + n + _AHEAD)
                 for n in range(0, len(nodes), CACHE_LINE):
-                    if axis == 0:
-                        output.prefetch([start + line * len(nodes) + n for own in starts for start in own])
+                    if axis == 0 and i < form.unknowns:
+                        output.prefetch([start + line * len(nodes) + n for start in starts[i]])
                     elif axis == 1:
-                        _prefetch(following, line * len(nodes) + n)
+                        _prefetch(following[i :: len(sums)], line * len(nodes) + n)
 
-                # One sum at a time, so that a system's values fit in the processor's registers.
-                for terms, total, faces in zip(form.terms, sums, fluxes, strict=True):
-                    inputs = [form.inputs(*pointwise(node)) for node in nodes]
-                    C = [[metrics[first + n * form.directions + d] for n in range(len(nodes))] for d, _ in terms]
-                    w = [[values[j] for values in inputs] for _, j in terms]
-                    parts = _line_sum(operator, C, w, faces[2 * axis][line], faces[2 * axis + 1][line])
-                    for node, part in zip(nodes, parts, strict=True):
-                        total[node] = part + (total[node] if axis else 0.0)
+                inputs = [form.inputs(*pointwise(node)) for node in nodes]
+                C = [[metrics[first + n * form.directions + d] for n in range(len(nodes))] for d, _ in terms]
+                w = [[values[j] for values in inputs] for _, j in terms]
+                parts = _line_sum(operator, C, w, fluxes[i][2 * axis][line], fluxes[i][2 * axis + 1][line])
+                for node, part in zip(nodes, parts, strict=True):
+                    sums[i][node] = part + (sums[i][node] if axis else 0.0)
 
-                for node in nodes if axis == dim - 1 else ():
+                for node in nodes if (axis, i) == (dim - 1, len(sums) - 1) else ():
                     inverse_weights.prefetch(node + _AHEAD)
                     results = form.outputs(*pointwise(node), [total[node] * inverse_weights[node] for total in sums])
                     for total, value in zip(sums, results, strict=False):  # The outputs replace the first sums.
