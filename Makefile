@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-deps
 
-.PHONY: paper test lint pins
+.PHONY: paper test lint install-trial slurm-trial pins
 
 paper: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -19,6 +19,12 @@ lint: .venv/installed-test
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 	$(BIN)/snakemake --dry-run --quiet rules
+
+install-trial:
+	PYTHON=$(PYTHON) .ci/install_trial
+
+slurm-trial: .venv/installed-test
+	.ci/slurm_trial
 
 # Needs uv. The pins hold for every platform and every supported Python.
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml

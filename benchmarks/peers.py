@@ -58,7 +58,7 @@ def compare(degree: int, cells: int, speed: float, options: Namespace) -> list[d
 
 
 def bytes_moved(degree: int) -> float:
-    """A node reads `u`, two metric terms and a weight, and writes its result. A face node has a trace and half a normal."""
+    """A node reads `u`, two metrics and a weight, and writes a result. A face node has a trace and half a normal."""
     return 4 * 8 + 16 + 4 / (degree + 1) * (16 + 4)
 
 

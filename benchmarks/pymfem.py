@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import mfem.ser as mfem
-import numpy as np
 from problem import bend, gradient, require_accuracy, wave
 
 

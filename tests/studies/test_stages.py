@@ -13,6 +13,7 @@ from gsbp.formats.stored import save_mesh
 from gsbp.studies import resources
 from gsbp.studies.config.load import load_config
 from gsbp.studies.csv_files import write_csv
+from gsbp.studies.launching import shipped_configs
 from gsbp.studies.published import published_errors
 from gsbp.studies.stages.meshes import build_mesh
 from gsbp.studies.stages.operators import assemble
@@ -64,6 +65,7 @@ def test_average_rates_are_those_that_the_paper_prints():
 @pytest.mark.parametrize(
     ("name", "levels", "degree", "least_rate"),
     [
+        ("starter", (2, 4), 3, 2.5),
         ("rotating_flow", (1, 2), 4, 3.5),
         ("burgers", (1, 2), 3, 2.5),
         ("advection_3d", (2, 4), 3, 2.5),
@@ -71,7 +73,7 @@ def test_average_rates_are_those_that_the_paper_prints():
     ],
 )
 def test_the_examples_converge(tmp_path, name, levels, degree, least_rate):
-    study = load_config(CONFIG / f"examples/{name}.yaml").studies[name]
+    (study,) = load_config(shipped_configs()[name]).studies.values()
     table = converged(study, tmp_path, levels, lambda case: case.degree == degree and case.family != "lobatto")
     assert table["rate"].iloc[-1] > least_rate
 

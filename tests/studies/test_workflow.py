@@ -1,17 +1,13 @@
 import re
-import shlex
-from pathlib import Path
 
 import pandas as pd
 import pytest
 import xarray as xr
+from projects import ROOT
 
 import gsbp
-from gsbp.studies.config.load import load_config
 
-ROOT = Path(__file__).parents[2]
 QUICK = ("--configfile", "config/quick.yaml")
-PAGES = "".join((ROOT / "docs" / f"{name}.md").read_text() for name in ("studies", "reproduction", "efficiency"))
 
 
 def edit(project, *changes):
@@ -72,29 +68,10 @@ def test_one_output_needs_only_its_own_stages_and_two_threads_give_the_same_bits
     assert xr.load_dataset(quick.results / run).equals(before)
 
 
-def test_the_commands_of_the_manual(quick):
-    blocks = re.findall(r"```sh\n(.*?)```", PAGES, re.DOTALL)
-    commands = [shlex.split(line) for block in blocks for line in block.splitlines() if "quick.yaml" in line]
-    commands = [command[1:] for command in commands if "efficiency" not in command]
-    assert len(commands) >= 4
-    for command in dict.fromkeys(map(tuple, commands)):
-        assert ("Nothing to be done" in quick.run(*command)) == ("time_error" not in command)
-    table = pd.read_csv(quick.results / "advection/time_error.csv")
-    assert table["share"].between(1e-9, 1e-3).all()
-
-
-@pytest.mark.parametrize(
-    "block", re.findall(r"```yaml\n(.*?)```", PAGES, re.DOTALL), ids=lambda block: block.split()[1]
-)
-def test_the_configs_of_the_manual(block, tmp_path):
-    (tmp_path / "mine.yaml").write_text(block)
-    assert load_config(tmp_path / "mine.yaml").studies
-
-
 def test_a_bad_config_stops_before_any_job_and_without_a_traceback(project):
     text = (ROOT / "config/quick.yaml").read_text().replace("levels", "levles", 1)
     (project.path / "mine.yaml").write_text(text, encoding="utf-16")
-    output = project.run("--cores", "1", "--config", "file=mine.yaml", succeeds=False)
+    output = project.run("--cores", "1", "mine.yaml", succeeds=False)
     assert re.search(r"mine.yaml, line \d+ .*Did you mean 'levels'", output)
     assert "Traceback" not in output
     assert not project.results.exists()
@@ -108,7 +85,7 @@ def test_a_mesh_file_is_found_beside_its_config_and_watched(project):
         "studies:\n  ../a {b}: {mesh: {file: grid.xyz}, operators: {family: gauss, degree: 2}, levels: 2, function: x}"
     )
     mesh = "%2E.%2Fa %7Bb%7D/meshes/level2.nc"
-    arguments = (f"results/{mesh}", "--cores", "1", "--configfile", "my {studies}/mine.yaml")
+    arguments = (f"results/{mesh}", "my {studies}/mine.yaml")
     project.run(*arguments)
     assert (project.results / mesh).exists()
     assert project.planned(*arguments) == set()

@@ -8,7 +8,7 @@ from pathlib import Path
 import gsbp
 from gsbp.studies import resources as estimate
 from gsbp.studies.config.load import load_config
-from gsbp.studies.launching import make_interpreter_shell_safe
+from gsbp.studies.launching import config_path, make_interpreter_shell_safe
 from gsbp.studies.recovery import recover
 
 ROOT = Path(workflow.basedir)
@@ -29,7 +29,7 @@ def given_config():
         return workflow.configfiles[0]
     if set(config) - {"file"}:
         refuse("--config takes only file=PATH. Put every other setting in that file.")
-    return str(config["file"]) if config else None
+    return config_path(str(config["file"])) if config else None
 
 
 @cache
@@ -228,8 +228,12 @@ def case_size(wildcards):
 def small_cases(wildcards):
     """On a cluster, a small mesh and all that is computed on it are one job."""
     level = case_of(wildcards).mesh_level
-    cases = [case for case in study_of(wildcards).cases.values() if case.mesh_level == level]
-    return "small" if max(case.nodes for case in cases) <= estimate.SMALL_NODES else None
+    cases = [
+        case for case in study_of(wildcards).cases.values() if case.mesh_level == level
+    ]
+    return (
+        "small" if max(case.nodes for case in cases) <= estimate.SMALL_NODES else None
+    )
 
 
 def case_threads(wildcards):

@@ -28,7 +28,7 @@ HALO = 32
 class Stencil:
     """An operator's entries for groups of `width` rows. `header` is what the kernels get at run time.
 
-    In the `interior`, if there is one, `Q_i,i+m = -Q_i,i-m` is the same in all rows. It lists these for `m = 1, 2, ...`.
+    `interior` lists `Q_i,i+m = -Q_i,i-m` for `m = 1, 2, ...`, if the middle rows share such a stencil.
     """
 
     header: Array

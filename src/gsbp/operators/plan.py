@@ -75,7 +75,7 @@ class Plan:
         self._call = np.array([constants.get(name, 0) for name in CALL_FIELDS], np.int64)
 
     def apply(self, u: Array, out: Array, source: Array | None = None, stage: Stage | None = None) -> None:
-        """Write the result, plus `source`, to `out`, which may be `u`. All are contiguous float64 of the right length."""
+        """Write the result, plus `source`, to `out`, which may be `u`. All are contiguous float64, of full length."""
         arrays = (u, out, source, stage.start, stage.second, stage.third) if stage else (u, out, source)
         with self.lock:
             call = self._call.copy()

@@ -1,6 +1,5 @@
 """Find the workflow, in a wheel or in a checkout, and start Snakemake on it."""
 
-import json
 import os
 import shlex
 import sys
@@ -8,6 +7,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
+from urllib.parse import unquote_to_bytes
 
 from gsbp.errors import GsbpError
 
@@ -52,9 +52,14 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
     ):
         defaults = []
     if configs:
-        # Snakemake reads the value as YAML, and a JSON string is YAML that stays text.
-        defaults += ["--config", f"file={json.dumps(os.path.abspath(configs[0]), ensure_ascii=False)}"]
+        # Snakemake strips the value's quotes and reads it as YAML, which only a URL is sure to survive.
+        defaults += ["--config", f"file={Path(configs[0]).absolute().as_uri()}"]
     return [sys.executable, "-m", "snakemake", *defaults, "--snakefile", str(PIPELINE / "Snakefile"), *others]
+
+
+def config_path(value: str) -> str:
+    """The file that `--config file=` names, by its path or its URL."""
+    return os.fsdecode(unquote_to_bytes(value.removeprefix("file://"))) if value.startswith("file://") else value
 
 
 def _is_config(before: str, word: str) -> bool:
