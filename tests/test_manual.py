@@ -1,0 +1,125 @@
+"""Every code block of the README and the docs."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+from projects import ROOT
+
+import gsbp
+from gsbp.cli import main
+from gsbp.studies.config.load import load_config
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def blocks(language, pages=PAGES):
+    pattern = re.compile(rf"^```{language}\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+    return [block for name in pages for block in pattern.findall(PAGES[name].read_text(encoding="utf-8"))]
+
+
+def commands(*programs):
+    lines = dict.fromkeys(tuple(shlex.split(line, comments=True)) for b in blocks("sh") for line in b.splitlines())
+    return [list(words) for words in lines if not programs or words[0] in programs]
+
+
+def test_no_block_escapes_these_tests():
+    fences = [fence for path in PAGES.values() for fence in re.findall("^ *```(.*)", path.read_text("utf-8"), re.M)]
+    assert set(fences[::2]) == {"python", "sh", "yaml", "console", "text"}
+    assert {words[0] for words in commands()} == {"gsbp", "snakemake", "make", "pip", "python"}
+    assert (len(blocks("text")), len(blocks("console"))) == (2, 1)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks("python", [page])])
+def test_python(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(blocks("python", [page]))
+    exec(compile(code, page, "exec"), {})
+    plt.close("all")
+    assert all(Path(name).exists() for name in re.findall(r'savefig\("(.*?)"', code))
+
+
+@pytest.mark.parametrize("block", blocks("yaml"), ids=lambda block: block.split()[1])
+def test_configs(block, tmp_path):
+    (tmp_path / "mine.yaml").write_text(block)
+    assert load_config(tmp_path / "mine.yaml").studies
+
+
+def test_the_error_message(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.yaml").write_text(blocks("yaml", ["studies.md"])[0].replace("gauss", "gaus"))
+    with pytest.raises(gsbp.GsbpError) as error:
+        load_config("mine.yaml")
+    assert blocks("text", ["studies.md"]) == [f"Error: {error.value}\n"]
+
+
+def test_the_checked_mesh(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("channel.geo").write_text(*blocks("text", ["meshes.md"]))
+    script = "import gmsh; gmsh.initialize(['gmsh', 'channel.geo', '-2'], readConfigFiles=False, run=True)"
+    subprocess.run([sys.executable, "-c", script], check=True)
+    command, *shown = blocks("console")[0].splitlines()
+    assert main(shlex.split(command)[2:]) == 0
+    # Gmsh's cells, and so the numbers, differ between its versions and platforms.
+    printed, shown = (
+        re.sub(r"[\d.e+-]+", "", "\n".join(lines)) for lines in (capsys.readouterr().out.splitlines(), shown)
+    )
+    assert printed == shown
+
+
+def test_workflow_commands(quick, monkeypatch):
+    """Those on the quick config run in full. The others take minutes, so Snakemake only plans their jobs."""
+    monkeypatch.chdir(quick.path)
+    for program, *words in commands("gsbp", "snakemake"):
+        if words[0] == "init":
+            assert main(words) == 0
+            continue
+        arguments = words[program == "gsbp" :]
+        if "quick.yaml" not in words[-1] or "efficiency" in words:
+            assert "This was a dry-run" in quick.run(*arguments, "--dry-run"), words
+        else:
+            assert ("Nothing to be done" in quick.run(*arguments)) == ("time_error" not in words), words
+    assert pd.read_csv(quick.results / "advection/time_error.csv")["share"].between(1e-9, 1e-3).all()
+
+
+@pytest.mark.parametrize("words", commands("make"), ids=" ".join)
+def test_make_targets(words):
+    """These tests are one of them, so make only prints its commands."""
+    planned = subprocess.run([*words, "--dry-run"], cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert re.search(r"\.venv/bin/|\.ci/", planned)
+
+
+@pytest.mark.parametrize("words", commands("pip"), ids=" ".join)
+def test_installing(words, tmp_path):
+    offline = ["--no-deps", "--no-build-isolation", "--no-index", "--no-compile", "--target", str(tmp_path)]
+    subprocess.run([sys.executable, "-m", *words, *offline], cwd=ROOT, check=True)
+    script = "from gsbp.studies.launching import PIPELINE; print(PIPELINE)"
+    found = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    pipeline = Path(found.decode().strip())
+    assert pipeline.is_relative_to(tmp_path)
+    for name in ("Snakefile", "workflow/profiles/slurm/config.yaml", "config/config.yaml", "envs/environment.yaml"):
+        assert (pipeline / name).read_bytes() == (ROOT / name).read_bytes()
+
+
+@pytest.mark.parametrize("words", commands("python"), ids=" ".join)
+def test_the_benchmark_checks_its_results(words):
+    parts = ["peers", "costs", "blocks", "reading"]  # The last part, `processes`, spends its time compiling.
+    output = subprocess.check_output([sys.executable, *words[1:], *parts, "--quick"], cwd=ROOT, encoding="utf-8")
+    assert output.count("\n| --- |") == len(parts)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", PAGES[page].read_text("utf-8"))
+    assert [link for link in links if not (PAGES[page].parent / link).exists()] == []
+
+
+def test_the_interface_page_lists_every_public_name():
+    text = PAGES["interface.md"].read_text("utf-8")
+    assert [name for name in gsbp.__all__ if not re.search(rf"`{name}[(`]", text)] == []
