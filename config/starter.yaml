@@ -6,7 +6,7 @@ studies:
     title: A travelling wave on a curved, locally refined mesh
 
     mesh:
-      # 4 × 4 elements on [-1, 1]². Or `box: [2, 2, 2]` for 3D, `weave: 4`, or `file: my_mesh.msh`.
+      # 4 by 4 elements on [-1, 1]^2. Or `box: [2, 2, 2]` for 3D, `weave: 4`, or `file: my_mesh.msh`.
       box: [4, 4]
       # Optional: one formula for each new coordinate.
       map:
