@@ -5,6 +5,7 @@ import pytest
 from sample_meshes import bend
 
 import gsbp
+from gsbp.mesh.grids import from_grids
 from gsbp.solvers.step_size import stable_step
 
 fd = gsbp.finite_difference
@@ -20,6 +21,14 @@ def beside_elements(order, n):
         mesh = mesh.refined(lambda x, y: x > 0)
     block = fd(order, 16 * n + 1)
     return mesh, [block if x < 0 else gsbp.gauss(7) for x in mesh.centers[0]]
+
+
+def stretched(order, n):
+    """Two grids whose spacings vary differently along the face that they share."""
+    even, graded = np.linspace(-1, 1, 16 * n + 1), 2 * np.expm1(np.linspace(0, 1, 24 * n + 1)) / np.expm1(1) - 1
+    grids = [np.meshgrid((even + side) / 2, y, indexing="ij") for side, y in ((-1, even), (1, graded))]
+    mesh = from_grids([np.stack(grid, axis=-1) for grid in grids])
+    return mesh, gsbp.grid_operators(mesh, order)
 
 
 LAYOUTS = {
@@ -49,3 +58,8 @@ def test_the_rates_reach_the_theory(layout, order):
     print(f"{layout}, order {order}: L2 {rates[0]:.1f}, maximum {rates[1]:.1f}")
     theory = order / 2 + np.array([1, 1] if layout == "matching" else [0.5, 0])
     assert (rates > theory - 0.3).all()
+
+
+def test_differently_stretched_grids_keep_the_rates():
+    rates = np.log2(errors(*stretched(4, 2)) / errors(*stretched(4, 4)))
+    assert (rates > [2.2, 1.7]).all()
