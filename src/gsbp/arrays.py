@@ -1,6 +1,7 @@
 """Array helpers, and the checks that turn users' input into arrays."""
 
-from collections.abc import Iterator, Sequence
+import inspect
+from collections.abc import Callable, Iterator, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -71,9 +72,19 @@ def components(values: Any, count: int, name: str) -> list[Any]:
     """The `count` entries of a vector whose entries may be numbers or fields."""
     listed = isinstance(values, Sequence) or (isinstance(values, np.ndarray) and values.ndim > 0)
     if not listed or len(values) != count:
-        found = f"{len(values)}" if listed else f"a {type(values).__name__}"
+        found = f"{len(values)}" if listed else f"a single {type(values).__name__}"
         raise GsbpError(f"{name} must have {count} components, not {found}.")
     return list(values)
+
+
+def require_arguments(function: Callable[..., Any], arguments: Sequence[str], name: str) -> None:
+    """Refuse a user's function that cannot be called with these arguments."""
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(*arguments)
+    except TypeError as error:
+        raise GsbpError(f"{name} must be a function of ({', '.join(arguments)}): {error}.") from None
+    except ValueError:  # Some compiled functions have no signature.
+        pass
 
 
 def any_complex(*arrays: Array | None) -> bool:

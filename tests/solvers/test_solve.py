@@ -163,3 +163,27 @@ def test_another_file_is_not_overwritten_by_a_checkpoint(tmp_path):
     with pytest.raises(gsbp.GsbpError, match="no netCDF file"):
         gsbp.solve(lambda t, u: u, 1.0, 1, checkpoint=tmp_path / "notes.txt")
     assert (tmp_path / "notes.txt").read_text() == "precious"
+
+
+def test_automatic_step_follows_a_source_when_the_waves_are_slow():
+    still = gsbp.discretize(gsbp.box((2, 2), periodic=True), gsbp.gauss(3))
+    equation = gsbp.Advection(still, (1e-3, 0), source=lambda x, y, t: np.cos(20 * t))
+    assert gsbp.solve(equation, np.zeros(still.size), 1).u == pytest.approx(np.sin(20) / 20, abs=1e-6)
+
+
+def test_automatic_step_foresees_a_function_that_speeds_up():
+    sbp = gsbp.discretize(gsbp.box((16, 2), periodic=True), gsbp.gauss(3))
+    u = gsbp.solve(lambda t, u: -(1 + 5 * t) * (sbp.D[0] @ u), np.sin(np.pi * sbp.x[0]), 2).u
+    assert u == pytest.approx(np.sin(np.pi * (sbp.x[0] - 12)), abs=1e-3)
+
+
+def test_times_may_overshoot_by_round_off():
+    solution = gsbp.solve(lambda t, u: np.ones(1), [0.0], 0.3, times=np.arange(0, 0.31, 0.1))
+    assert solution.times[-1] == 0.3
+    assert solution.states[:, 0] == pytest.approx([0, 0.1, 0.2, 0.3])
+
+
+def test_a_number_in_a_systems_state_is_a_constant_field(sbp):
+    sound, p = gsbp.Acoustics(sbp, "wall"), np.sin(sbp.x[0])
+    for use in (lambda u: gsbp.solve(sound, u, 0.1).u, lambda u: sound.rhs(0, u), sound.energy):
+        np.testing.assert_array_equal(use((p, 0, 1)), use(np.array([p, 0 * p, 1 + 0 * p])), strict=True)

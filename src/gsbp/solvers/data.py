@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gsbp.arrays import Array, components, numeric_array, read_only
+from gsbp.arrays import Array, components, numeric_array, read_only, require_arguments
 from gsbp.errors import GsbpError
 from gsbp.mesh.periodicity import require_boundary
 from gsbp.operators.discretization import Discretization
@@ -16,11 +16,17 @@ class Data:
 
     def __init__(self, given: Any, x: Array, count: int, name: str) -> None:
         self._given, self._x, self._count, self._name = given, read_only(x), count, name
+        if callable(given):
+            require_arguments(given, "xyz"[: len(x)] + "t", name)
         self._constant = None if callable(given) else self._checked(given).copy()
 
     def __call__(self, t: float) -> Array:
         """The values, as `(count, points)`."""
         return self._checked(self._given(*self._x, t)) if self._constant is None else self._constant
+
+    @property
+    def varies(self) -> bool:
+        return self._constant is None
 
     def _checked(self, values: Any) -> Array:
         length = self._x.shape[1]

@@ -28,6 +28,7 @@ class Equation:
 
     def rhs(self, t: float, u: Any, out: Array | None = None) -> Array:
         """The time derivative of the state `u`. With `out`, it is written there and nothing is allocated."""
+        u = self._with_whole_fields(u)
         state, data, source = self._state(u), self._boundary_values(t), self._source_values(t)
         if any_complex(state, source, *data):
             result = self._complex_rhs(state, data, source)
@@ -53,8 +54,14 @@ class Equation:
         self._plan = Plan(sbp._data, sbp._tiling(), form, directions, data_count=1, **coefficients)
         self._size = form.unknowns * sbp.size
 
+    def _with_whole_fields(self, u: Any) -> Any:
+        """In a system's state such as `(p, 0, 0)`, a number stands for a constant field."""
+        if isinstance(u, list | tuple) and len(u) == self._plan.form.unknowns > 1:
+            return [np.full(self.sbp.size, part) if np.isscalar(part) else part for part in u]
+        return u
+
     def _state(self, u: Any) -> Array:
-        state = numeric_array(u, "The state")
+        state = numeric_array(self._with_whole_fields(u), "The state")
         if self._size > self.sbp.size and state.shape == (self._plan.form.unknowns, self.sbp.size):
             state = state.reshape(-1)
         return field(state, self._size, "The state")

@@ -1,5 +1,6 @@
 """Integrate in time."""
 
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gsbp.arrays import Array, any_complex, finite_number, numeric_array, real_array
+from gsbp.arrays import EPS, Array, any_complex, finite_number, numeric_array, real_array, require_arguments
 from gsbp.errors import BlowUpError, GsbpError
 from gsbp.solvers.checkpoint import Checkpoint, Progress
 from gsbp.solvers.equation import Equation
@@ -20,9 +21,9 @@ from gsbp.solvers.watch import Watch
 MAX_STEPS = 10**9
 
 _STEPS_BETWEEN_CHECKS = 16
-# The spectrum of a user's function may move. Estimating it costs about eight steps.
+# The spectrum of a user's function may move. Estimating it for now and for the next estimate costs about 16 steps.
 _STEPS_BETWEEN_ESTIMATES = 50
-# A nonlinear problem that starts at rest shows no time scale, so the automatic step takes at least this many.
+# The spectrum shows no time scale of a source, or of a nonlinear problem at rest. These get at least this many steps.
 _FEWEST_STEPS = 100
 _MOST_RETRIES = 8
 
@@ -61,10 +62,14 @@ def solve(
     dt = None if dt is None else finite_number(dt, "dt")
     times = np.array(real_array([] if times is None else times, "times"), ndmin=1)
     _require_order(t_start, t_end, dt, times)
+    times = times.clip(t_start, t_end)
+    if not (checkpoint is None or isinstance(checkpoint, str | os.PathLike)):
+        raise GsbpError(f"checkpoint must name a file, such as 'run.nc', not {checkpoint!r}.")
     rhs = getattr(equation, "rhs", equation)
     # A subclass that changes `rhs` is a user's function, which the compiled stages know nothing of.
     system = rhs.__self__ if getattr(rhs, "__func__", None) is Equation.rhs else rhs
-    shape, state = np.shape(u0), Progress(t_start, _initial_state(system, rhs, u0, t_start))
+    u0 = system._with_whole_fields(u0) if isinstance(system, Equation) else u0
+    state, shape = Progress(t_start, _initial_state(system, rhs, u0, t_start)), np.shape(u0)
 
     file = (
         None if checkpoint is None else Checkpoint(checkpoint, system, rhs, state.u, t_start, t_end, dt, times.tolist())
@@ -81,7 +86,7 @@ def solve(
     ):
         for stop in stops[len(state.states) :].tolist():
             while state.t < stop:
-                state.step_limit = dt or _automatic_step(system, state, t_end - t_start)
+                state.step_limit = dt or _automatic_step(system, state, t_start, t_end)
                 h, remaining = _take_step(stepper, state, stop, system if dt is None and is_nonlinear(system) else None)
                 state.u, state.t = stepper.u, stop if remaining == 1 else state.t + h
                 state.steps, state.largest_step = state.steps + 1, max(state.largest_step, h)
@@ -108,8 +113,11 @@ def _require_order(t_start: float, t_end: float, dt: float | None, times: Array)
         raise GsbpError(f"t_end = {t_end} lies before the start, {t_start}. Integrate forward in time.")
     if dt is not None and dt <= 0:
         raise GsbpError(f"dt must be positive, not {dt}. Leave it out to get a stable step.")
-    if times.ndim != 1 or ((times < t_start) | (times > t_end)).any():
-        raise GsbpError(f"times must be a list of times from {t_start} to {t_end}.")
+    round_off = 16 * EPS * max(abs(t_start), abs(t_end))  # np.arange overshoots by that.
+    outside = (times < t_start - round_off) | (times > t_end + round_off)
+    if times.ndim != 1 or outside.any():
+        found = f"but holds {times[outside][0]}" if outside.any() else f"not of shape {times.shape}"
+        raise GsbpError(f"times must be a list of times from {t_start} to {t_end}, {found}.")
 
 
 def _initial_state(system: Any, rhs: Callable[..., Any], u0: Any, t: float) -> Array:
@@ -120,6 +128,7 @@ def _initial_state(system: Any, rhs: Callable[..., Any], u0: Any, t: float) -> A
         u = system._state(u0)
         slopes = [*system._boundary_values(t), system._source_values(t)]
     else:
+        require_arguments(rhs, ["t", "u"], "The right-hand side")
         u = numeric_array(u0, "The initial state")
         slopes = [slope := numeric_array(rhs(t, u.copy()), "What rhs(t, u) returns")]
         if slope.shape != u.shape:
@@ -129,16 +138,23 @@ def _initial_state(system: Any, rhs: Callable[..., Any], u0: Any, t: float) -> A
     return u.astype(complex) if any_complex(*slopes) else u
 
 
-def _automatic_step(system: Any, state: Progress, span: float) -> float:
+def _automatic_step(system: Any, state: Progress, t_start: float, t_end: float) -> float:
+    longest = (t_end - t_start) / _FEWEST_STEPS
     if isinstance(system, Equation) and system._linear:
         step = stable_step(system, state.u, state.t)
-        return step if step < np.inf else span / _FEWEST_STEPS
+        forced = system._source is not None and system._source.varies
+        return min(step, longest) if forced or step == np.inf else step
     if not isinstance(system, Equation) and state.steps % _STEPS_BETWEEN_ESTIMATES:
         return state.step_limit
     step = stable_step(system, state.u, state.t)
     if np.isnan(step):
         raise BlowUpError(f"The right-hand side is NaN at t = {state.t:.6g}. Check it and its data at that time.")
-    return min(step, span / _FEWEST_STEPS)
+    step = min(step, longest)
+    if not isinstance(system, Equation):
+        # The step must last until the next estimate. A much shorter one brings that estimate much closer.
+        later = stable_step(system, state.u, min(state.t + _STEPS_BETWEEN_ESTIMATES * step, t_end))
+        step = max(later, step / 10) if later < step else step
+    return step
 
 
 def _take_step(stepper: FusedSteps | PlainSteps, state: Progress, stop: float, nonlinear: Any) -> tuple[float, int]:
