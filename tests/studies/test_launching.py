@@ -61,3 +61,14 @@ def test_help_loads_no_library(arguments):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "gsbp" in done.stdout
     assert "numpy" not in done.stderr and "snakemake" not in done.stderr
+
+
+def test_a_config_needs_no_suffix_but_a_target_stays_a_target(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["init", "new folder/mine"]) == main(["init", "efficiency"]) == 0
+    (tmp_path / "notes.txt").touch()
+    for word, name in (("new folder/mine", "new folder/mine.yaml"), ("notes.txt", "notes.txt")):
+        assert config_path(parse_config(parsed(word, "-n").config)["file"]) == str(tmp_path / name)
+    assert (parsed("efficiency").config, parsed("efficiency").targets) == (None, ["efficiency"])
+    with pytest.raises(gsbp.GsbpError, match="is a folder"):
+        parsed("new folder")

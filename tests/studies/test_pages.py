@@ -110,3 +110,8 @@ def test_the_commit_is_that_of_the_checkout_and_of_no_other_repository(tmp_path,
     assert commit() == git("rev-parse", "HEAD")
     (tmp_path / "__init__.py").write_text("#")
     assert commit().endswith("uncommitted changes")
+
+
+def test_a_study_that_does_not_converge_says_so_unless_it_is_exact():
+    assert summary(convergence(errors=(1.72, 1.73))).verdict == "Does not converge"
+    assert summary(convergence(errors=(1e-14, 3e-14))).good is None

@@ -21,7 +21,7 @@ _CHUNK_VALUES = 2**17
 def write_dataset(path: FilePath, dataset: xr.Dataset, kind: str, parameters: Any = None) -> None:
     """Write `dataset` compressed, with checksums, and atomically. `parameters` is anything that JSON can hold."""
     labelled = dataset.assign_attrs(
-        gsbp_kind=kind, format_version=FORMAT_VERSION, gsbp_version=__version__, parameters=json.dumps(parameters or {})
+        gsbp_kind=kind, format_version=FORMAT_VERSION, gsbp_version=__version__, parameters=_as_json(parameters)
     )
     encoding = {
         name: {"zlib": True, "complevel": 1, "fletcher32": True, "_FillValue": None, "chunksizes": _chunk(array.shape)}
@@ -35,7 +35,7 @@ def write_dataset(path: FilePath, dataset: xr.Dataset, kind: str, parameters: An
 def read_dataset(path: FilePath, kind: str) -> xr.Dataset:
     """Read all of a file that `write_dataset` wrote."""
     if not Path(path).is_file():
-        raise GsbpError(f"There is no file {path}. Check the path.")
+        raise GsbpError(f"There is no file {str(path)!r}. Check the path.")
     try:
         with xr.open_dataset(Path(path).absolute(), engine="netcdf4", decode_times=False) as dataset:
             _require_kind(path, dataset.attrs, kind)
@@ -50,6 +50,18 @@ def read_dataset(path: FilePath, kind: str) -> xr.Dataset:
 
 def damaged(path: FilePath, cause: object) -> GsbpError:
     return GsbpError(f"{path} is damaged, or is no netCDF file ({cause}). Restore it from a copy, or make it again.")
+
+
+def _as_json(parameters: Any) -> str:
+    def plain(value: Any) -> Any:
+        return value.tolist() if hasattr(value, "tolist") else os.fspath(value)
+
+    try:
+        return json.dumps({} if parameters is None else parameters, default=plain)
+    except (TypeError, ValueError) as error:
+        raise GsbpError(
+            f"parameters must be numbers, text, paths, or lists and dictionaries of them: {error}"
+        ) from None
 
 
 def _require_kind(path: FilePath, attributes: dict[Any, Any], kind: str) -> None:

@@ -36,6 +36,11 @@ def plot(
         u = field(u, sbp.size, "The field")
         if u.dtype.kind == "c":
             raise GsbpError("The field is complex. Plot u.real, u.imag or abs(u).")
+    unknown = [name for name in options if name not in ("vmin", "vmax") and not hasattr(LineCollection, f"set_{name}")]
+    if unknown:
+        raise GsbpError(
+            f"plot has no option {unknown[0]!r}. Set titles, labels and limits on the axes that it returns."
+        )
     if ax is None:
         from matplotlib import pyplot
 

@@ -19,7 +19,7 @@ _CURVED_DEGREE = 4
 def mesh_of(sbp: Any, action: str) -> Mesh:
     """The mesh of what `discretize` returned."""
     if not isinstance(getattr(sbp, "mesh", None), Mesh):
-        raise GsbpError(f"{action} needs the result of gsbp.discretize(mesh, operator), not a {type(sbp).__name__}.")
+        raise GsbpError(f"{action} needs the result of gsbp.discretize(mesh, operator), not {type(sbp).__name__}.")
     return sbp.mesh
 
 

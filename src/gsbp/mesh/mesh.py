@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gsbp.arrays import Array, read_only
+from gsbp.arrays import Array, read_only, require_arguments
 from gsbp.errors import GsbpError
 from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.periodicity import join_periodic, require_translations
@@ -49,6 +49,7 @@ class Mesh:
         """The mesh moved by `(X, Y) = f(x, y)`, or `(X, Y, Z) = f(x, y, z)`. `f` takes and returns arrays."""
         if not callable(f):
             raise GsbpError(f"The map must be a function such as `lambda x, y: (2 * x, y)`, not {f!r}.")
+        require_arguments(f, "xyz"[: self.dim], "The map")
         geometry = replace(self._geometry, shapes=Mapped(self._geometry.shapes, f)).oriented()
         # A fold that runs along faces leaves each element sound, but mirrors some and not their neighbours.
         turned = geometry.orientation * self._geometry.orientation
@@ -62,6 +63,8 @@ class Mesh:
 
         `where` is a mask over the elements, or a test `where(x, y)` of their centres. The default is all of them.
         """
+        if callable(where):
+            require_arguments(where, "xyz"[: self.dim], "where")
         chosen = np.asarray(True if where is None else where(*self.centers) if callable(where) else where)
         if chosen.dtype != bool or chosen.shape not in ((), (len(self),)):
             raise GsbpError(

@@ -1,5 +1,6 @@
 """Read which operator a user wants in each element and direction."""
 
+import warnings
 from collections.abc import Iterable
 from math import prod
 from typing import Any
@@ -23,6 +24,12 @@ def chosen_layout(mesh: Mesh, operator: Any) -> Layout:
         raise GsbpError(
             f"There are {len(entries)} operators for {len(mesh)} elements. Give one operator, or one for each element. "
             "For one along each axis of every element, write [(operator_x, operator_y)]."
+        )
+    if isinstance(operator, tuple) and len(entries) == mesh.dim and all(isinstance(e, Operator1D) for e in entries):
+        warnings.warn(
+            "This tuple is read as one operator for each element. Write it as a list to say so, "
+            "or inside a list, [(operator_x, operator_y)], for one along each axis.",
+            stacklevel=3,
         )
     kinds: dict[Operators, int] = {}
     known: dict[int, int] = {}

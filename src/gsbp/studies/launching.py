@@ -14,6 +14,7 @@ from gsbp.errors import GsbpError
 _PACKAGE = Path(__file__).parents[1]
 PIPELINE = _PACKAGE / "pipeline" if (_PACKAGE / "pipeline").is_dir() else _PACKAGE.parents[1]
 
+_TARGETS = ("all", "efficiency", "time_error")
 _OPTIONS_WITH_YAML = ("--profile", "--workflow-profile", "--slurm-partition-config", "--configfile", "--configfiles")
 
 
@@ -25,6 +26,7 @@ def shipped_configs() -> dict[str, Path]:
 
 def write_config(name: str, path: Path) -> None:
     """Copy a shipped config to a new file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with open(path, "xb") as file:
             file.write(shipped_configs()[name].read_bytes())
@@ -36,6 +38,8 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
     """The command line for `gsbp run`, whose arguments are a config, `--slurm`, and Snakemake's own."""
     configs = [word for before, word in pairwise(["", *arguments]) if _is_config(before, word)]
     others = [word for before, word in pairwise(["", *arguments]) if not _is_config(before, word)]
+    if others and others[0] == arguments[0] and (found := _config_without_suffix(others[0])):
+        configs, others = [found, *configs], others[1:]
     own_configs = [word for word in others if word == "-C" or word.startswith("--config")]
     if configs and len(configs + own_configs) > 1:
         raise GsbpError(f"A run takes one config, not {' and '.join(configs + own_configs)}. Run them one by one.")
@@ -66,6 +70,15 @@ def _is_config(before: str, word: str) -> bool:
     if word.startswith(("-", "file=")) or before in _OPTIONS_WITH_YAML:
         return False
     return word.lower().endswith((".yaml", ".yml"))
+
+
+def _config_without_suffix(word: str) -> str | None:
+    """The config that a first argument names, unless it is an option or a target."""
+    if word.startswith("-") or word in _TARGETS or "results" in Path(word).parts:
+        return None
+    if os.path.isdir(word) and not os.path.isfile(f"{word}.yaml"):
+        raise GsbpError(f"{word} is a folder. Name a config file in it.")
+    return next((name for name in (word, f"{word}.yaml", f"{word}.yml") if os.path.isfile(name)), None)
 
 
 def make_interpreter_shell_safe() -> None:

@@ -19,6 +19,11 @@ _WHY = {
         "digit for digit, and nothing else is tuned to fit. So compare trends here, not digits."
     ),
 }
+_WHY_STALLED = (
+    "The levels may be too coarse. Otherwise, check that the formula is smooth, that it is periodic where the mesh is, "
+    "and that it meets the condition of each wall or non-reflecting boundary."
+)
+_LEAST_RATE, _ROUND_OFF = 0.3, 1e-8
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,9 @@ def summary(table: pd.DataFrame) -> Finding:
     sentences = [f"The smallest error is {best['max_error']:.2e} ({label}, level {best['level']})."]
     if len(averages := _per_operator(table, "max_error").dropna()):
         sentences.append(f"The average rates are {_span(averages, '.2f')}.")
+    stalled = averages.index[averages < _LEAST_RATE]
+    if table.set_index(["family", "degree"]).loc[stalled, "max_error"].min() > _ROUND_OFF:
+        return Finding("Does not converge", False, sentences, _WHY_STALLED)
     return Finding("No published values", None, sentences + _family_order(table))
 
 
