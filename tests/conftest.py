@@ -18,3 +18,11 @@ settings.load_profile("seeded")
 @pytest.fixture
 def random():
     return np.random.default_rng(7)
+
+
+@pytest.fixture
+def needs_gmsh():
+    try:
+        import gmsh  # noqa: F401
+    except (ImportError, OSError) as error:
+        pytest.skip(f"the gmsh package or a system library that it needs is missing: {error}")

@@ -16,7 +16,9 @@ EXPECTED = {
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_an_example_is_short_right_and_draws_its_picture(path, tmp_path, monkeypatch):
+def test_an_example_is_short_right_and_draws_its_picture(path, tmp_path, monkeypatch, request):
+    if "import gmsh" in path.read_text():
+        request.getfixturevalue("needs_gmsh")
     monkeypatch.chdir(tmp_path)
     assert len(path.read_text().splitlines()) < 60
     assert EXPECTED[path.stem](**runpy.run_path(str(path)))

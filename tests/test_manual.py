@@ -59,7 +59,7 @@ def test_the_error_message(tmp_path, monkeypatch):
     assert blocks("text", ["studies.md"]) == [f"Error: {error.value}\n"]
 
 
-def test_the_checked_mesh(tmp_path, monkeypatch, capsys):
+def test_the_checked_mesh(needs_gmsh, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("channel.geo").write_text(*blocks("text", ["meshes.md"]))
     script = "import gmsh; gmsh.initialize(['gmsh', 'channel.geo', '-2'], readConfigFiles=False, run=True)"
@@ -108,7 +108,7 @@ def test_installing(words, tmp_path):
 
 
 @pytest.mark.parametrize("words", commands("python"), ids=" ".join)
-def test_the_benchmark_checks_its_results(words):
+def test_the_benchmark_checks_its_results(needs_gmsh, words):
     parts = ["peers", "costs", "blocks", "reading"]  # The last part, `processes`, spends its time compiling.
     output = subprocess.check_output([sys.executable, *words[1:], *parts, "--quick"], cwd=ROOT, encoding="utf-8")
     assert output.count("\n| --- |") == len(parts)
