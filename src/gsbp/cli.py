@@ -88,7 +88,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 def _init(arguments: argparse.Namespace) -> int:
     path = Path(arguments.file)
-    if path.suffix.lower() not in (".yaml", ".yml"):
+    if path.suffix.lower() not in launching.CONFIG_SUFFIXES:
         path = Path(f"{path}.yaml")
     launching.write_config(arguments.example, path)
     print(f"Wrote {path}. Edit it, then run: gsbp run {shlex.quote(str(path))}")

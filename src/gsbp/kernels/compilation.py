@@ -18,6 +18,7 @@ from gsbp.compiling import with_disk_cache
 from gsbp.kernels.vector import INT64, Code, Index, Memory
 
 # What one application passes to all its tasks: addresses, lengths, and the weights of a Runge-Kutta stage.
+# `Plan.apply` fills the first six by position.
 CALL_FIELDS = (
     *("u", "out", "source", "start", "second", "third", "step"),
     *("traces", "flux", "work", "coefficients", "data", "size", "trace_size", "flux_size", "data_size"),

@@ -41,7 +41,7 @@ def run(tasks: Array, rounds: Array, scratch: Array, call: Array, step: float) -
 
 @with_disk_cache(numba.njit)
 def address(array: Array) -> int:
-    """`array.ctypes.data`, in a fifth of the time."""
+    """`array.ctypes.data`, without the helper object that NumPy builds for it."""
     return array.ctypes.data
 
 

@@ -45,7 +45,8 @@ class Equation:
 
     def energy(self, u: Any) -> float:
         """The squared norm `Σ P |u|²`, over all fields."""
-        return float(np.sum(self.sbp.P * np.abs(self._state(u).reshape(-1, self.sbp.size)) ** 2))
+        fields = self._state(self._with_whole_fields(u)).reshape(-1, self.sbp.size)
+        return float(np.sum(self.sbp.P * np.abs(fields) ** 2))
 
     def _compile(self, form: Form, directions: Array, data: BoundaryData, source: Any, **coefficients: Any) -> None:
         sbp = self.sbp
@@ -61,7 +62,7 @@ class Equation:
         return u
 
     def _state(self, u: Any) -> Array:
-        state = numeric_array(self._with_whole_fields(u), "The state")
+        state = numeric_array(u, "The state")
         if self._size > self.sbp.size and state.shape == (self._plan.form.unknowns, self.sbp.size):
             state = state.reshape(-1)
         return field(state, self._size, "The state")

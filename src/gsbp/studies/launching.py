@@ -14,6 +14,8 @@ from gsbp.errors import GsbpError
 _PACKAGE = Path(__file__).parents[1]
 PIPELINE = _PACKAGE / "pipeline" if (_PACKAGE / "pipeline").is_dir() else _PACKAGE.parents[1]
 
+CONFIG_SUFFIXES = (".yaml", ".yml")
+
 _TARGETS = ("all", "efficiency", "time_error")
 _OPTIONS_WITH_YAML = ("--profile", "--workflow-profile", "--slurm-partition-config", "--configfile", "--configfiles")
 
@@ -69,7 +71,7 @@ def config_path(value: str) -> str:
 def _is_config(before: str, word: str) -> bool:
     if word.startswith(("-", "file=")) or before in _OPTIONS_WITH_YAML:
         return False
-    return word.lower().endswith((".yaml", ".yml"))
+    return word.lower().endswith(CONFIG_SUFFIXES)
 
 
 def _config_without_suffix(word: str) -> str | None:
@@ -78,7 +80,7 @@ def _config_without_suffix(word: str) -> str | None:
         return None
     if os.path.isdir(word) and not os.path.isfile(f"{word}.yaml"):
         raise GsbpError(f"{word} is a folder. Name a config file in it.")
-    return next((name for name in (word, f"{word}.yaml", f"{word}.yml") if os.path.isfile(name)), None)
+    return next(filter(os.path.isfile, (word + suffix for suffix in ("", *CONFIG_SUFFIXES))), None)
 
 
 def make_interpreter_shell_safe() -> None:
