@@ -28,7 +28,7 @@ def random_boxes(random, dim, count):
 def scrambled(mesh, random, degree=2, share_corners=True, boundaries=None, rounded=float):
     """The same elements as a list of cells, each turned and mirrored at random."""
     dim = mesh.dim
-    points = mesh._geometry.points(np.arange(len(mesh)), [np.linspace(0, 1, degree + 1)[None]] * dim)
+    points = mesh.geometry.points(np.arange(len(mesh)), [np.linspace(0, 1, degree + 1)[None]] * dim)
     nodes = np.moveaxis(points, 0, -1).astype(rounded)
     for cell in nodes:
         flips = tuple(np.flatnonzero(random.integers(2, size=dim)))

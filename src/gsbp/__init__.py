@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any
 from gsbp.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from gsbp.equations.acoustics import Acoustics
+    from gsbp.equations.advection import Advection
+    from gsbp.equations.burgers import Burgers
     from gsbp.errors import BlowUpError, GsbpError
-    from gsbp.formats.mesh_files import read_mesh
-    from gsbp.formats.pictures import plot
-    from gsbp.formats.stored import load, save
-    from gsbp.formats.vtu import write_vtu
     from gsbp.mesh.generators import box, from_boxes, weave
     from gsbp.mesh.grids import grid_operators
     from gsbp.operators.discretization import discretize
+    from gsbp.readers import read_mesh
     from gsbp.sbp1d.finite_difference import finite_difference
     from gsbp.sbp1d.spectral import gauss, lobatto, radau
-    from gsbp.solvers.acoustics import Acoustics
-    from gsbp.solvers.advection import Advection
-    from gsbp.solvers.burgers import Burgers
-    from gsbp.solvers.solve import solve
+    from gsbp.stepping.solve import solve
+    from gsbp.storage.stored import load, save
+    from gsbp.views.pictures import plot
+    from gsbp.views.vtu import write_vtu
 
 __all__ = [
     "Acoustics",
@@ -50,19 +50,19 @@ __all__ = [
 # Names load on first use, so that `gsbp --help` and small scripts do not wait for numba, xarray or matplotlib.
 _MODULES = {
     "errors": ["BlowUpError", "GsbpError"],
-    "formats.mesh_files": ["read_mesh"],
-    "formats.pictures": ["plot"],
-    "formats.stored": ["load", "save"],
-    "formats.vtu": ["write_vtu"],
+    "readers": ["read_mesh"],
+    "views.pictures": ["plot"],
+    "storage.stored": ["load", "save"],
+    "views.vtu": ["write_vtu"],
     "mesh.generators": ["box", "from_boxes", "weave"],
     "mesh.grids": ["grid_operators"],
     "operators.discretization": ["discretize"],
     "sbp1d.finite_difference": ["finite_difference"],
     "sbp1d.spectral": ["gauss", "lobatto", "radau"],
-    "solvers.acoustics": ["Acoustics"],
-    "solvers.advection": ["Advection"],
-    "solvers.burgers": ["Burgers"],
-    "solvers.solve": ["solve"],
+    "equations.acoustics": ["Acoustics"],
+    "equations.advection": ["Advection"],
+    "equations.burgers": ["Burgers"],
+    "stepping.solve": ["solve"],
 }
 
 

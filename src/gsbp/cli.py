@@ -96,7 +96,7 @@ def _init(arguments: argparse.Namespace) -> int:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    from gsbp.formats.checking import check
+    from gsbp.views.checking import check
 
     if check(arguments.mesh, arguments.degree, arguments.plot, arguments.walls):
         return 0

@@ -9,20 +9,20 @@ from hypothesis import strategies as st
 from sample_meshes import bend, random_boxes, scrambled
 
 import gsbp
-from gsbp.mesh.search import touching_pairs
+from gsbp.mesh.matching.search import touching_pairs
 from gsbp.mesh.topology import Sides
 
 SEEDS, DIMS = st.integers(0, 2**32), st.sampled_from([2, 3])
 
 
 def pairs(mesh):
-    return sorted(map(sorted, zip(mesh._topology.a.element.tolist(), mesh._topology.b.element.tolist(), strict=True)))
+    return sorted(map(sorted, zip(mesh.topology.a.element.tolist(), mesh.topology.b.element.tolist(), strict=True)))
 
 
 def assert_watertight(mesh, tolerance=1e-12):
     """Both sides of each overlap are the same points, and with the boundary they cover every face once."""
-    topology, grid = mesh._topology, [np.array([0, 0.3, 1])] * (mesh.dim - 1)
-    gap = topology.a.points(mesh._geometry, grid) - topology.b.points(mesh._geometry, grid)
+    topology, grid = mesh.topology, [np.array([0, 0.3, 1])] * (mesh.dim - 1)
+    gap = topology.a.points(mesh.geometry, grid) - topology.b.points(mesh.geometry, grid)
     gap = gap.reshape(mesh.dim, len(topology.a), -1)
     assert np.abs(gap - gap[..., :1] * topology.periodic[:, None]).max() < tolerance
     sides = Sides.joined([topology.a, topology.b, topology.boundary])
@@ -57,7 +57,7 @@ def test_refinement_finds_what_the_geometry_does(seed, dim, periodic):
     mesh = gsbp.from_boxes(*random_boxes(random, dim, 5), periodic=periodic)
     for _ in range(3):
         mesh = mesh.refined(random.random(len(mesh)) < 0.25)
-    assert pairs(mesh) == pairs(gsbp.from_boxes(mesh._geometry.lower, mesh._geometry.upper, periodic=periodic))
+    assert pairs(mesh) == pairs(gsbp.from_boxes(mesh.geometry.lower, mesh.geometry.upper, periodic=periodic))
     assert_watertight(mesh.mapped(bend))
 
 
@@ -67,14 +67,14 @@ def test_cells_in_any_orientation_are_matched(seed, dim, share_corners):
     boxes = gsbp.from_boxes(*random_boxes(random, dim, 7)).refined(np.arange(7) == 0)
     curved = boxes.mapped(lambda *x: [x[k] + 0.08 * x[k - 1] ** 2 + 0.2 * x[k - 1] for k in range(dim)])
     # An overlap that is thinner than the mismatch allowed between curved faces counts as none.
-    if min(boxes._topology.a.fraction.min(), boxes._topology.b.fraction.min()) > 0.03:
+    if min(boxes.topology.a.fraction.min(), boxes.topology.b.fraction.min()) > 0.03:
         mesh = scrambled(curved, random, share_corners=share_corners)
         assert pairs(mesh) == pairs(boxes)
         assert_watertight(mesh, 1e-6)
 
 
 def test_all_eight_orientations_of_two_faces_occur(random):
-    b = scrambled(gsbp.box((4, 4, 4)), random, degree=1)._topology.b
+    b = scrambled(gsbp.box((4, 4, 4)), random, degree=1).topology.b
     assert len({(axes[0] > axes[1], *start) for axes, start in zip(b.axes, b.start, strict=True)}) == 8
 
 
@@ -92,10 +92,10 @@ def test_connectivity_does_not_depend_on_scale_or_place(random, dim, scale, shif
 
 def test_weave_is_the_papers_mesh():
     mesh = gsbp.weave(8)
-    size = mesh._geometry.upper - mesh._geometry.lower
+    size = mesh.geometry.upper - mesh.geometry.lower
     assert len(mesh) == 128
     assert size[:4].tolist() == [[0.25, 0.125]] * 2 + [[0.125, 0.25]] * 2
-    fractions = np.minimum(mesh._topology.a.fraction, mesh._topology.b.fraction)
+    fractions = np.minimum(mesh.topology.a.fraction, mesh.topology.b.fraction)
     assert ((fractions == 1).sum(), (fractions == 0.5).sum()) == (64, 2 * 2 * 7 * 8)
 
 
@@ -108,8 +108,8 @@ def test_a_face_may_be_partly_boundary():
 def test_refinement_goes_to_any_depth_without_balance():
     mesh = gsbp.box((2, 1)).mapped(bend)
     for _ in range(20):
-        mesh = mesh.refined(np.arange(len(mesh)) == np.argmin(np.hypot(*(mesh._geometry.upper - [0, 1]).T)))
-    assert mesh._topology.b.fraction.min() == 2.0**-20
+        mesh = mesh.refined(np.arange(len(mesh)) == np.argmin(np.hypot(*(mesh.geometry.upper - [0, 1]).T)))
+    assert mesh.topology.b.fraction.min() == 2.0**-20
     assert_watertight(mesh)
     assert gsbp.discretize(mesh, gsbp.gauss(3)).verify().passed
 
@@ -118,7 +118,7 @@ def test_refinement_goes_to_any_depth_without_balance():
 def test_periodic_across_one_or_two_elements(shape):
     mesh = gsbp.box(shape, periodic=True)
     assert mesh.boundary_names == ()
-    assert len(mesh._topology.a) == len(mesh) * len(shape)
+    assert len(mesh.topology.a) == len(mesh) * len(shape)
     assert_watertight(mesh)
 
 

@@ -72,9 +72,7 @@ def test_projection_degree(family, degree_m, degree_n):
     Nodal values can be exact past `N_m`, but not past the other two.
     """
     m, n = family(degree_m), family(degree_n)
-    data = gsbp.discretize(
-        gsbp.from_boxes([[0, 0], [1, -0.3], [1, 0.4]], [[1, 1], [2, 0.4], [2, 1.2]]), [m, n, n]
-    )._data
+    data = gsbp.discretize(gsbp.from_boxes([[0, 0], [1, -0.3], [1, 0.4]], [[1, 1], [2, 0.4], [2, 1.2]]), [m, n, n]).data
     A, B = (sparse_form.from_faces(data.inner, side) for side in (0, 1))
     weights, face = data.inner.weights() * data.inner.at_points(data.inner.sides[0].fraction), slice(m.size, 2 * m.size)
     y = data.layout.traces(data.x[1])
@@ -117,7 +115,7 @@ def test_everything_at_once_keeps_the_free_stream(seed, dim, geometry_degree):
 def test_free_stream_survives_faces_that_agree_to_seven_digits(random, dim):
     mesh = gsbp.box((2,) * dim).refined(np.arange(2**dim) == 0).mapped(lambda *x: [a + 0.1 * sum(x) + 0.3 for a in x])
     cells = scrambled(mesh, random, degree=1, rounded=np.float32)
-    assert len(cells._topology.a) == len(mesh._topology.a)
+    assert len(cells.topology.a) == len(mesh.topology.a)
     assert gsbp.discretize(cells, gsbp.gauss(3)).verify().free_stream < 1e-14
 
 

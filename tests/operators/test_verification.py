@@ -40,19 +40,19 @@ def test_a_projection_that_is_not_the_adjoint_fails_ipp(sbp):
 
 
 def test_overlaps_that_do_not_tile_a_face_fail_ipp(sbp):
-    topology = sbp.mesh._topology
+    topology = sbp.mesh.topology
     stop = topology.a.stop.copy()
     stop[np.argmin(stop)] += 1e-6
-    mesh = Mesh(sbp.mesh._geometry, replace(topology, a=replace(topology.a, stop=stop)))
+    mesh = Mesh(sbp.mesh.geometry, replace(topology, a=replace(topology.a, stop=stop)))
     assert failures(gsbp.discretize(mesh, gsbp.gauss(3))) == {"ipp"}
 
 
 @pytest.mark.parametrize("name", ["M", "inner_normals", "outer_normals"])
 @pytest.mark.parametrize("factor", [1 + 1e-6, np.nan])
 def test_one_wrong_metric_term_fails_free_stream_and_conservation(sbp, name, factor):
-    values = getattr(sbp._data, name).copy()
+    values = getattr(sbp.data, name).copy()
     values.flat[np.abs(values).argmax()] *= factor
-    assert {"free_stream", "conservation"} <= failures(Discretization(replace(sbp._data, **{name: values})))
+    assert {"free_stream", "conservation"} <= failures(Discretization(replace(sbp.data, **{name: values})))
 
 
 def test_rescaled_coupling_must_keep_the_free_stream_on_affine_meshes_only():

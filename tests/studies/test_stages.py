@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import gsbp
-from gsbp.formats.stored import save_mesh
+from gsbp.storage.stored import save_mesh
 from gsbp.studies import resources
 from gsbp.studies.config.load import load_config
 from gsbp.studies.csv_files import write_csv

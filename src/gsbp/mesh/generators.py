@@ -7,10 +7,10 @@ import psutil
 
 from gsbp.arrays import EPS, Array, chunks, components, real_array, whole_number
 from gsbp.errors import GsbpError
-from gsbp.mesh.coverage import snapped_pairs, uncovered
 from gsbp.mesh.geometry import Geometry
+from gsbp.mesh.matching.coverage import snapped_pairs, uncovered
+from gsbp.mesh.matching.search import touching_pairs
 from gsbp.mesh.mesh import Mesh
-from gsbp.mesh.search import touching_pairs
 from gsbp.mesh.shapes import Space
 from gsbp.mesh.topology import Sides, Topology, with_default_name
 

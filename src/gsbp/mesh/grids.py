@@ -39,7 +39,7 @@ def grid_operators(mesh: Mesh, order: int) -> list[tuple[Operator1D, ...]]:
 
     The children of a refined block each get as many points as the block had.
     """
-    base = mesh._geometry.base if isinstance(mesh, Mesh) else None
+    base = mesh.geometry.base if isinstance(mesh, Mesh) else None
     if not isinstance(base, Grids):
         raise GsbpError("Only a mesh read from a Plot3D file has points of its own. Use finite_difference(order, n).")
     for number, block in enumerate(base.blocks, start=1):
@@ -48,4 +48,4 @@ def grid_operators(mesh: Mesh, order: int) -> list[tuple[Operator1D, ...]]:
                 f"Block {number} has {' × '.join(map(str, block.shape[1:]))} points, but order {order} needs at least "
                 f"{minimum_points(order)} in each direction. Use a lower order or a finer grid."
             )
-    return [tuple(finite_difference(order, n) for n in base.blocks[root].shape[1:]) for root in mesh._geometry.roots]
+    return [tuple(finite_difference(order, n) for n in base.blocks[root].shape[1:]) for root in mesh.geometry.roots]

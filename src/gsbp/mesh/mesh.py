@@ -20,11 +20,11 @@ class Mesh:
     """Quadrilaterals or hexahedra, and the overlaps of their faces. It knows no degree of the solution."""
 
     def __init__(self, geometry: Geometry, topology: Topology) -> None:
-        self._geometry = geometry
-        self._topology = topology
+        self.geometry = geometry
+        self.topology = topology
 
     def __len__(self) -> int:
-        return len(self._geometry)
+        return len(self.geometry)
 
     def __repr__(self) -> str:
         return f"<Mesh: {len(self)} elements in {self.dim}D, boundaries {list(self.boundary_names)}>"
@@ -32,31 +32,31 @@ class Mesh:
     @property
     def dim(self) -> int:
         """2 or 3."""
-        return self._geometry.dim
+        return self.geometry.dim
 
     @cached_property
     def centers(self) -> Array:
         """The image of each element's reference centre, as `(dim, elements)`."""
-        points = self._geometry.points(np.arange(len(self)), [np.array([[0.5]])] * self.dim)
+        points = self.geometry.points(np.arange(len(self)), [np.array([[0.5]])] * self.dim)
         return read_only(points.reshape(self.dim, -1))
 
     @property
     def boundary_names(self) -> tuple[str, ...]:
         """The names of the boundaries that are not periodic."""
-        return tuple(self._topology.names)
+        return tuple(self.topology.names)
 
     def mapped(self, f: Callable[..., Any]) -> "Mesh":
         """The mesh moved by `(X, Y) = f(x, y)`, or `(X, Y, Z) = f(x, y, z)`. `f` takes and returns arrays."""
         if not callable(f):
             raise GsbpError(f"The map must be a function such as `lambda x, y: (2 * x, y)`, not {f!r}.")
         require_arguments(f, "xyz"[: self.dim], "The map")
-        geometry = replace(self._geometry, shapes=Mapped(self._geometry.shapes, f)).oriented()
+        geometry = replace(self.geometry, shapes=Mapped(self.geometry.shapes, f)).oriented()
         # A fold that runs along faces leaves each element sound, but mirrors some and not their neighbours.
-        turned = geometry.orientation * self._geometry.orientation
+        turned = geometry.orientation * self.geometry.orientation
         if (turned != turned[0]).any():
             geometry.refuse_folded(int(np.flatnonzero(turned != np.sign(turned.sum() + 0.5))[0]))
-        require_translations(geometry, self._topology)
-        return Mesh(geometry, self._topology)
+        require_translations(geometry, self.topology)
+        return Mesh(geometry, self.topology)
 
     def refined(self, where: Any = None) -> "Mesh":
         """The mesh with chosen elements halved along every axis. Call it again to go deeper.
@@ -71,8 +71,8 @@ class Mesh:
                 f"where must give one True or False for each of the {len(self)} elements, "
                 f"not {chosen.dtype} values of shape {chosen.shape}."
             )
-        return Mesh(*refine(self._geometry, self._topology, np.broadcast_to(chosen, len(self))))
+        return Mesh(*refine(self.geometry, self.topology, np.broadcast_to(chosen, len(self))))
 
     def periodic(self, a: str, b: str) -> "Mesh":
         """The mesh with boundaries `a` and `b` joined. They differ by a translation; their faces need not match."""
-        return Mesh(self._geometry, join_periodic(self._geometry, self._topology, a, b))
+        return Mesh(self.geometry, join_periodic(self.geometry, self.topology, a, b))

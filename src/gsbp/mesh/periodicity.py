@@ -6,9 +6,9 @@ import numpy as np
 
 from gsbp.arrays import Array, outer
 from gsbp.errors import GsbpError
-from gsbp.mesh.face_samples import FaceSamples, cut_into_cells
 from gsbp.mesh.geometry import Geometry, cross
-from gsbp.mesh.matching import match
+from gsbp.mesh.matching.contacts import match
+from gsbp.mesh.matching.face_samples import FaceSamples, cut_into_cells
 from gsbp.mesh.topology import Sides, Topology
 from gsbp.sbp1d.spectral import spectral
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from gsbp.arrays import EPS, Array, label_rows, real_array
 from gsbp.errors import GsbpError
-from gsbp.mesh.coverage import uncovered
 from gsbp.mesh.geometry import Geometry
-from gsbp.mesh.intrusions import refuse_intrusions
-from gsbp.mesh.matching import Contact, match
+from gsbp.mesh.matching.contacts import Contact, match
+from gsbp.mesh.matching.coverage import uncovered
+from gsbp.mesh.matching.intrusions import refuse_intrusions
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.shapes import Polynomials, thinned
 from gsbp.mesh.topology import Sides, Topology, with_default_name

@@ -1,1 +1,1 @@
-"""Metrics, interfaces, the global operator, its sparse form and its verification."""
+"""What `discretize` returns: the derivatives, the boundary, their sparse forms and their verification."""

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from gsbp.arrays import Array, read_only
+from gsbp.assembly.data import OperatorData
+from gsbp.assembly.normals import positions
 from gsbp.mesh.periodicity import require_boundary
 from gsbp.operators import sparse_form
-from gsbp.operators.data import OperatorData
 from gsbp.operators.linear import Operator, from_matrix
-from gsbp.operators.normals import positions
 
 
 class Boundary:
@@ -36,7 +36,7 @@ class Boundary:
     def __getitem__(self, name: str) -> "Boundary":
         require_boundary(name, self)
         if name not in self._parts:
-            chosen = self._data.outer.at_points(self._data.mesh._topology.names[name])
+            chosen = self._data.outer.at_points(self._data.mesh.topology.names[name])
             self._parts[name] = Boundary(self._data, self._whole or self, self._points[chosen[self._points]])
         return self._parts[name]
 
@@ -45,7 +45,7 @@ class Boundary:
         """The points, as `(dim, points)`."""
         if self._whole:
             return read_only(self._whole.x[:, self._points])
-        return read_only(positions(self._data.mesh._geometry, self._data.outer))
+        return read_only(positions(self._data.mesh.geometry, self._data.outer))
 
     @cached_property
     def E(self) -> Operator:

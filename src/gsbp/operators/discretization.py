@@ -11,17 +11,17 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from gsbp.arrays import Array, coefficient, components, field, read_only, whole_number
+from gsbp.assembly.choice import chosen_layout
+from gsbp.assembly.data import COUPLINGS, OperatorData, assemble
+from gsbp.engine.kernels.form import Form, Values
+from gsbp.engine.plan.plan import Plan
+from gsbp.engine.plan.tiling import Tiling
 from gsbp.errors import GsbpError
-from gsbp.kernels.form import Form, Values
 from gsbp.mesh.mesh import Mesh
 from gsbp.operators import sparse_form
 from gsbp.operators.boundary import Boundary
-from gsbp.operators.choice import chosen_layout
-from gsbp.operators.data import COUPLINGS, OperatorData, assemble
 from gsbp.operators.evaluation import Evaluator
 from gsbp.operators.linear import Operator
-from gsbp.operators.plan import Plan
-from gsbp.operators.tiling import Tiling
 from gsbp.operators.verification import Verification, verify
 
 
@@ -49,7 +49,7 @@ class Discretization:
     """Nodes `x`, weights `P`, derivatives `D` and the `boundary`, on a `mesh`. A field has one value a node."""
 
     def __init__(self, data: OperatorData) -> None:
-        self._data = data
+        self.data = data
         self.mesh, self.coupling, self.size = data.mesh, data.coupling, data.layout.size
         self.x, self.P = read_only(data.x), read_only(data.P)
         self.boundary = Boundary(data)
@@ -61,7 +61,7 @@ class Discretization:
         return f"<Discretization: {self.size} nodes in {len(self.mesh)} elements, {self.coupling} coupling>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Discretization, (self._data,)
+        return Discretization, (self.data,)
 
     def derivative(self, k: int, phi: Any = None, psi: Any = None) -> Operator:
         """Proposition 1's operator for `ψ (φ u)_k`. `phi` and `psi` are fields or numbers, by default 1.
@@ -88,7 +88,7 @@ class Discretization:
         `speed` is a number or a field, not negative. A velocity `a`, as `dim` numbers or fields, gives upwinding: the
         weight is then `|a · ν|`. `R` is symmetric and positive semi-definite, and `R 1 = 0`.
         """
-        data = self._data
+        data = self.data
         if np.iterable(speed) and length_hint(speed) == self.mesh.dim:  # No field is this short.
             weight = self._normal_speed(speed)
         else:
@@ -114,18 +114,18 @@ class Discretization:
 
     def verify(self) -> Verification:
         """The residuals of summation by parts, the inner-product property, free stream and conservation."""
-        return verify(self._data, self._tiling(), self.D, self.P, self.boundary)
+        return verify(self.data, self._tiling(), self.D, self.P, self.boundary)
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        return Evaluator(self._data)
+        return Evaluator(self.data)
 
     def _normal_speed(self, velocity: Any) -> Array:
         """`|a · ν|` at the interfaces' points."""
         fields = [
             coefficient(a, self.size, "The velocity") for a in components(velocity, self.mesh.dim, "The velocity")
         ]
-        return np.abs(np.sum([self._data.on_interfaces(a) for a in fields] * self._data.inner_normals, axis=0))
+        return np.abs(np.sum([self.data.on_interfaces(a) for a in fields] * self.data.inner_normals, axis=0))
 
 
 def _applier(build: Callable[[], Plan]) -> Callable[[Array], Array]:

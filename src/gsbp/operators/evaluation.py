@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from gsbp.arrays import EPS, Array, chunks, label_rows, outer, real_array
+from gsbp.assembly.data import OperatorData
 from gsbp.errors import GsbpError
 from gsbp.mesh.geometry import Geometry
-from gsbp.mesh.search import touching_pairs
-from gsbp.operators.data import OperatorData
+from gsbp.mesh.matching.search import touching_pairs
 
 # A mesh only approximates a curved boundary, so points this far outside, relative to an element, still count.
 _OUTSIDE = 1e-3
@@ -18,9 +18,9 @@ class Evaluator:
     """Finds points in the true geometry, and interpolates there with each element's own operators."""
 
     def __init__(self, data: OperatorData) -> None:
-        self._layout, self._geometry = data.layout, data.mesh._geometry
+        self._layout, self._geometry = data.layout, data.mesh.geometry
         cells = [
-            _cells(self._geometry, part.elements, [2 if op._spectral else -(-op.size // 4) for op in part.operators])
+            _cells(self._geometry, part.elements, [2 if op.spectral else -(-op.size // 4) for op in part.operators])
             for part in data.layout.parts()
         ]
         self._element, self._center, self._lower, self._upper = map(np.concatenate, zip(*cells, strict=True))
@@ -36,7 +36,7 @@ class Evaluator:
             for rows in (own[part] for part in chunks(len(own), 8**dim, 2**20)):
                 index, weights = np.zeros(len(rows), int), []
                 for k, operator in enumerate(operators):
-                    start, weight = operator._windows(reference[rows, k])
+                    start, weight = operator.windows(reference[rows, k])
                     window = (start[:, None] + np.arange(weight.shape[1])).reshape(len(rows), *[1] * k, -1)
                     index = index[..., None] * operator.size + window
                     weights.append(weight)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from gsbp.arrays import Array
-from gsbp.operators.data import OperatorData
-from gsbp.operators.layout import Group, Layout
-from gsbp.operators.patches import Patchwork
+from gsbp.assembly.data import OperatorData
+from gsbp.assembly.layout import Group, Layout
+from gsbp.assembly.patches import Patchwork
 
 diag = sparse.diags_array
 
@@ -65,7 +65,7 @@ def reference_Q(layout: Layout, axis: int) -> sparse.csr_array:
     """`Q_ξ` of every element, along the diagonal."""
 
     def block(group: Group) -> Any:
-        return _kron([op._sparse_Q if j == axis else diag(op.weights) for j, op in enumerate(group.operators)])
+        return _kron([op.sparse_Q if j == axis else diag(op.weights) for j, op in enumerate(group.operators)])
 
     entries = [_repeated(block(group), group.node_starts, group.node_starts) for group in layout.groups]
     return _from_entries(entries, (layout.size, layout.size))

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gsbp.arrays import Array
-from gsbp.kernels.form import Form
+from gsbp.assembly.data import OperatorData
+from gsbp.engine.kernels.form import Form
+from gsbp.engine.plan.plan import Plan
+from gsbp.engine.plan.tiling import Tiling
 from gsbp.operators.boundary import Boundary
-from gsbp.operators.data import OperatorData
 from gsbp.operators.linear import Operator
-from gsbp.operators.plan import Plan
-from gsbp.operators.tiling import Tiling
 
 CHECKS = ("sbp", "ipp", "free_stream", "conservation")
 TOLERANCE = 1e-11
@@ -90,7 +90,7 @@ def _row_scale(data: OperatorData) -> tuple[Array, bool]:
         M, nodes = part.gather(data.M), tuple(range(-len(part.shape), 0))
         sizes = np.linalg.norm(M, axis=1).max(axis=nodes, keepdims=True)
         stiffness = sum(
-            abs(op._cheap_D).sum(axis=1).max() * size for op, size in zip(part.operators, sizes, strict=True)
+            abs(op.cheap_D).sum(axis=1).max() * size for op, size in zip(part.operators, sizes, strict=True)
         )
         part.scatter(scale, stiffness * part.weights() / part.gather(data.P))
         affine &= bool((np.ptp(M, axis=nodes, keepdims=True) <= TOLERANCE / 10 * sizes[:, None]).all())

@@ -22,17 +22,17 @@ from gsbp.sbp1d.spectral import spectral
 
 def basis_degree(operator: Operator1D) -> int:
     """The polynomial degree of the basis functions between two breakpoints."""
-    return operator.degree if operator._spectral else operator.degree | 1
+    return operator.degree if operator.spectral else operator.degree | 1
 
 
 def breakpoints(operator: Operator1D) -> Array:
     """Where the basis functions change from one polynomial to the next."""
-    return np.array([0.0, 1.0]) if operator._spectral else operator.nodes
+    return np.array([0.0, 1.0]) if operator.spectral else operator.nodes
 
 
 def face_basis(operator: Operator1D, points: Array) -> tuple[Array, Array]:
     """For `points` of shape (pieces, q), each row between two breakpoints: the first `i`, and `L_i(points)` from it."""
-    if operator._spectral:
+    if operator.spectral:
         return np.zeros(len(points), int), lagrange(operator.nodes, points)
     count, order = operator.size, 2 * operator.degree
     # A longer grid repeats the middle interval of a short one.

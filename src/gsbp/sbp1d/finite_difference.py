@@ -68,5 +68,5 @@ def _finite_difference(order: int, points: int) -> Operator1D:
         weights=weights / last,
         left=np.eye(1, points, 0)[0],
         right=np.eye(1, points, last)[0],
-        _sparse_Q=Q,
+        sparse_Q=Q,
     )

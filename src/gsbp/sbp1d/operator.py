@@ -28,20 +28,20 @@ class Operator1D:
     weights: Array = field(compare=False)
     left: Array = field(compare=False)
     right: Array = field(compare=False)
-    _sparse_Q: sparse.csr_array = field(compare=False)
+    sparse_Q: sparse.csr_array = field(compare=False)
 
     def __post_init__(self) -> None:
         for array in (self.nodes, self.weights, self.left, self.right):
             read_only(array)
 
     def __repr__(self) -> str:
-        arguments = f"{self.degree}" if self._spectral else f"{2 * self.degree}, {self.size}"
+        arguments = f"{self.degree}" if self.spectral else f"{2 * self.degree}, {self.size}"
         return f"<{self.family}({arguments}): {self.size} nodes, exact to degree {self.degree}; {self.source}>"
 
     @cached_property
     def Q(self) -> Array:
         """The undivided difference matrix."""
-        return read_only(self._sparse_Q.toarray())
+        return read_only(self.sparse_Q.toarray())
 
     @cached_property
     def D(self) -> Array:
@@ -50,27 +50,27 @@ class Operator1D:
 
     def interpolation(self, points: Array) -> Array:
         """The matrix that takes values at the nodes to values at `points`."""
-        start, values = self._windows(np.asarray(points, float))
+        start, values = self.windows(np.asarray(points, float))
         matrix = np.zeros((*start.shape, self.size))
         np.put_along_axis(matrix, start[..., None] + np.arange(values.shape[-1]), values, axis=-1)
         return matrix
 
     @property
-    def _spectral(self) -> bool:
+    def spectral(self) -> bool:
         return self.family != FINITE_DIFFERENCE
 
     @property
-    def _cheap_Q(self) -> Array:
+    def cheap_Q(self) -> Array:
         """`Q` in the form that multiplies fastest."""
-        return self.Q if self._spectral else self._sparse_Q
+        return self.Q if self.spectral else self.sparse_Q
 
     @property
-    def _cheap_D(self) -> Array:
+    def cheap_D(self) -> Array:
         """`D` in the form that multiplies fastest."""
-        return self.D if self._spectral else sparse.diags_array(1 / self.weights) @ self._sparse_Q
+        return self.D if self.spectral else sparse.diags_array(1 / self.weights) @ self.sparse_Q
 
-    def _windows(self, points: Array) -> tuple[Array, Array]:
+    def windows(self, points: Array) -> tuple[Array, Array]:
         """`interpolation` without its zeros: each point's first node, and its weights."""
-        if self._spectral:
+        if self.spectral:
             return np.zeros(points.shape, int), lagrange(self.nodes, points)
         return local_lagrange(self.size, 2 * self.degree, points)

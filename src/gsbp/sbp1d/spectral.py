@@ -56,7 +56,7 @@ def spectral(family: str, degree: int) -> Operator1D:
         weights=weights.astype(float),
         left=left.astype(float),
         right=right.astype(float),
-        _sparse_Q=sparse.csr_array(Q.astype(float)),
+        sparse_Q=sparse.csr_array(Q.astype(float)),
     )
 
 

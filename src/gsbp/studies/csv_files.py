@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gsbp.formats.atomic import atomic_path
+from gsbp.storage.atomic import atomic_path
 
 
 def write_csv(path: str, table: pd.DataFrame) -> None:

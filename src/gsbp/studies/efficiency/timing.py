@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 import gsbp
-from gsbp.solvers.step_size import SURELY_STABLE
+from gsbp.stepping.step_size import SURELY_STABLE
 from gsbp.studies.csv_files import write_csv
 from gsbp.studies.stages.meshes import build_mesh
 from gsbp.studies.stages.operators import discretized

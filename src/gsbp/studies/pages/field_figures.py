@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 
 import gsbp
 from gsbp.arrays import Array
-from gsbp.formats.netcdf import read_dataset
+from gsbp.storage.netcdf import read_dataset
 from gsbp.studies.pages.drawing import panels, save
 from gsbp.studies.pages.sections import plot_section
 from gsbp.studies.stages.problems import at_nodes
@@ -58,7 +58,7 @@ def draw_errors(rows: list[Spec], operator_paths: list[str], runs: list[str], pa
 def _smooth(sbp: Any) -> Any:
     """Enough nodes on the same mesh that the picture shows the function, not its interpolant."""
     degree = min(int((_SMOOTH_NODES * 4 ** (sbp.mesh.dim - 2) / len(sbp.mesh)) ** (1 / sbp.mesh.dim)) - 1, 12)
-    blocks = any(op.family == FINITE_DIFFERENCE for group in sbp._data.groups for op in group.operators)
+    blocks = any(op.family == FINITE_DIFFERENCE for group in sbp.data.groups for op in group.operators)
     if blocks or len(sbp.mesh) * (degree + 1) ** sbp.mesh.dim <= sbp.size:
         return sbp
     return gsbp.discretize(sbp.mesh, gsbp.gauss(degree))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from gsbp.arrays import Array
-from gsbp.formats.sampling import even_points, even_values
+from gsbp.views.sampling import even_points, even_values
 
 # For a simplex whose corners are sorted by height: by how many lie below the plane, the edges that each piece joins.
 _CUT_TRIANGLE = {1: [[(0, 1), (0, 2)]], 2: [[(0, 2), (1, 2)]]}
@@ -28,8 +28,8 @@ def plot_section(ax: Axes, sbp: Any, u: Array | None, edges: bool = True, **opti
     height += 1e-9 * np.ptp(z) * (1 if height <= middle else -1)  # Off the faces, and into the mesh.
     intervals = [int(np.clip(np.cbrt(_SAMPLES / len(sbp.mesh)) - 1, 2, 40))] * 3
     outlines, triangles = [], []
-    for group in sbp._data.groups:
-        points = even_points(sbp.mesh._geometry, group.elements, intervals)
+    for group in sbp.data.groups:
+        points = even_points(sbp.mesh.geometry, group.elements, intervals)
         crossed = (points[2].min(axis=(1, 2, 3)) < height) & (points[2].max(axis=(1, 2, 3)) >= height)
         points = points[:, crossed]
         outlines += [_cut(points.take(end, axis=axis), height) for axis in (2, 3, 4) for end in (0, -1)]

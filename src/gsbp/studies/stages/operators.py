@@ -6,9 +6,9 @@ from typing import Any
 import xarray as xr
 
 import gsbp
-from gsbp.formats.netcdf import write_dataset
-from gsbp.formats.stored import load_mesh, save
 from gsbp.mesh.mesh import Mesh
+from gsbp.storage.netcdf import write_dataset
+from gsbp.storage.stored import load_mesh, save
 from gsbp.studies.study import Spec
 
 

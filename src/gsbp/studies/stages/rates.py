@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gsbp.formats.netcdf import read_dataset
+from gsbp.storage.netcdf import read_dataset
 from gsbp.studies.csv_files import write_csv
 from gsbp.studies.published import published_errors
 from gsbp.studies.study import Spec

@@ -8,8 +8,8 @@ import xarray as xr
 
 import gsbp
 from gsbp.arrays import Array
-from gsbp.formats.netcdf import write_dataset
-from gsbp.solvers.step_size import stable_step
+from gsbp.stepping.step_size import stable_step
+from gsbp.storage.netcdf import write_dataset
 from gsbp.studies.stages.problems import at_nodes, equation_of, error_norms, pointwise_error
 from gsbp.studies.study import Spec
 

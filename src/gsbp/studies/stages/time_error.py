@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gsbp.errors import GsbpError
-from gsbp.formats.netcdf import read_dataset
+from gsbp.storage.netcdf import read_dataset
 from gsbp.studies.csv_files import read_csv, write_csv
 from gsbp.studies.study import Spec
 

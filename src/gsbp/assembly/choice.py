@@ -1,0 +1,60 @@
+"""Read which operator a user wants in each element and direction."""
+
+import warnings
+from collections.abc import Iterable
+from math import prod
+from typing import Any
+
+import numpy as np
+import psutil
+
+from gsbp.assembly.layout import Layout, Operators
+from gsbp.errors import GsbpError
+from gsbp.mesh.mesh import Mesh
+from gsbp.sbp1d.operator import Operator1D
+
+# The kernels index nodes and face nodes with 32 bits.
+MAX_NODES = 5 * 10**8
+
+
+def chosen_layout(mesh: Mesh, operator: Any) -> Layout:
+    """The layout for one operator, or for a sequence of one entry or one an element."""
+    entries = [operator] if isinstance(operator, str) or not isinstance(operator, Iterable) else list(operator)
+    if len(entries) not in (1, len(mesh)):
+        raise GsbpError(
+            f"There are {len(entries)} operators for {len(mesh)} elements. Give one operator, or one for each element. "
+            "For one along each axis of every element, write [(operator_x, operator_y)]."
+        )
+    if isinstance(operator, tuple) and len(entries) == mesh.dim and all(isinstance(e, Operator1D) for e in entries):
+        warnings.warn(
+            "This tuple is read as one operator for each element. Write it as a list to say so, "
+            "or inside a list, [(operator_x, operator_y)], for one along each axis.",
+            stacklevel=3,
+        )
+    kinds: dict[Operators, int] = {}
+    known: dict[int, int] = {}
+    for entry in entries:
+        if id(entry) not in known:
+            known[id(entry)] = kinds.setdefault(_along_axes(entry, mesh.dim), len(kinds))
+    kind = np.broadcast_to([known[id(entry)] for entry in entries], len(mesh))
+    sizes = [prod(op.size for op in operators) for operators in kinds]
+    _require_room(float(np.bincount(kind) @ np.array(sizes, float)), mesh.dim)
+    return Layout(list(kinds), kind)
+
+
+def _along_axes(entry: Any, dim: int) -> Operators:
+    operators = tuple(entry) if isinstance(entry, Iterable) else (entry,) * dim
+    if len(operators) != dim or not all(isinstance(operator, Operator1D) for operator in operators):
+        raise GsbpError(
+            f"An element needs an operator such as gsbp.gauss(4), or {dim} of them, one for each axis, not {entry!r}."
+        )
+    return operators
+
+
+def _require_room(nodes: float, dim: int) -> None:
+    needed, memory = 8 * nodes * (dim**2 + dim + 1), psutil.virtual_memory().total
+    if nodes > MAX_NODES or needed > memory:
+        raise GsbpError(
+            f"This operator has {nodes:.3g} nodes and needs over {needed / 1e9:.3g} GB. The limits are {MAX_NODES:.0e} "
+            f"nodes and this machine's {memory / 1e9:.3g} GB. Use a coarser mesh or a lower degree."
+        )

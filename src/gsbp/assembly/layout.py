@@ -1,0 +1,130 @@
+"""Where each element's values lie in a field, and in an array of values on all faces."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from gsbp.arrays import Array, along, chunks, outer, rows_by_kind
+from gsbp.sbp1d.operator import Operator1D
+
+Operators = tuple[Operator1D, ...]
+
+
+def stretches(starts: Array, length: int) -> Any:
+    """An index for `length` entries from each start: a slice if they follow each other."""
+    if len(starts) and (np.diff(starts) == length).all():
+        return slice(int(starts[0]), int(starts[-1]) + length)
+    return (starts[:, None] + np.arange(length)).ravel()
+
+
+def offsets(counts: Array) -> Array:
+    """Where each of several stretches starts, and after them their total length."""
+    return np.concatenate([[0], np.cumsum(counts)])
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Elements with the same operator along each axis."""
+
+    operators: Operators
+    elements: Array
+    node_starts: Array
+    face_starts: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(operator.size for operator in self.operators)
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def spectral(self) -> bool:
+        return all(operator.spectral for operator in self.operators)
+
+    @property
+    def nodes(self) -> Any:
+        """The index of the group's nodes in a field."""
+        return stretches(self.node_starts, self.size)
+
+    def weights(self, without: int | None = None) -> Array:
+        """The reference quadrature weights, or those of all axes but one."""
+        return outer([np.ones(1) if k == without else op.weights for k, op in enumerate(self.operators)])
+
+    def gather(self, u: Array) -> Array:
+        """The group's part of fields `(..., size)`, as `(..., elements, *shape)`."""
+        return u[..., self.nodes].reshape(*u.shape[:-1], len(self.elements), *self.shape)
+
+    def scatter(self, u: Array, values: Array) -> None:
+        """The reverse of `gather`."""
+        u[..., self.nodes] = values.reshape(*u.shape[:-1], -1)
+
+    def part(self, rows: Any) -> "Group":
+        return Group(self.operators, self.elements[rows], self.node_starts[rows], self.face_starts[rows])
+
+    def parts(self, budget: int = 2**14) -> Iterator["Group"]:
+        """The group in pieces that fit in cache."""
+        return (self.part(rows) for rows in chunks(len(self.elements), self.size, budget))
+
+    def traces(self, values: Array) -> list[Array]:
+        """Gathered `values` on each face, with the normal axis kept at length 1."""
+        dim = len(self.operators)
+        return [along(end[None], values, k - dim) for k, op in enumerate(self.operators) for end in (op.left, op.right)]
+
+    def put_faces(self, faces: Array, values: Sequence[Array]) -> None:
+        """Store what `traces` gives in an array of values on all faces."""
+        joined = np.concatenate([face.reshape(*faces.shape[:-1], len(self.elements), -1) for face in values], axis=-1)
+        faces[..., stretches(self.face_starts, joined.shape[-1])] = joined.reshape(*faces.shape[:-1], -1)
+
+    def lift(self, faces: Array) -> Array:
+        """The transpose of taking traces: from values on all faces to `(..., elements, *shape)`."""
+        bounds = face_offsets(self.shape)
+        own = faces[..., stretches(self.face_starts, bounds[-1])].reshape(*faces.shape[:-1], -1, bounds[-1])
+        total: Any = 0
+        for k, operator in enumerate(self.operators):
+            pair = own[..., bounds[2 * k] : bounds[2 * k + 2]].reshape(*own.shape[:-1], 2, *np.delete(self.shape, k))
+            pair = np.moveaxis(pair, own.ndim - 1, own.ndim - 1 + k)
+            total = total + along(np.stack([operator.left, operator.right], axis=1), pair, k - len(self.shape))
+        return total
+
+
+def face_offsets(shape: Sequence[int]) -> Array:
+    """Where each face starts among an element's face values. A face's nodes are in C order."""
+    return offsets(np.repeat([prod(shape) // n for n in shape], 2))
+
+
+class Layout:
+    """All elements, grouped. `kind[e]` says which entry of `kinds` element `e` has."""
+
+    def __init__(self, kinds: Sequence[Operators], kind: Array) -> None:
+        self.kinds, self.kind = list(kinds), kind
+        self.face_table = np.array([face_offsets([op.size for op in operators]) for operators in kinds])
+        self.node_offsets = offsets(np.array([prod(op.size for op in operators) for operators in kinds])[kind])
+        self.face_offsets = offsets(self.face_table[kind, -1])
+        self.size, self.face_size = int(self.node_offsets[-1]), int(self.face_offsets[-1])
+        self.groups = [
+            Group(kinds[kind[rows[0]]], rows, self.node_offsets[rows], self.face_offsets[rows])
+            for rows in rows_by_kind(kind)
+        ]
+
+    def parts(self) -> Iterator[Group]:
+        return (part for group in self.groups for part in group.parts())
+
+    def traces(self, u: Array) -> Array:
+        """Fields `(..., size)` on all faces."""
+        faces = np.empty((*u.shape[:-1], self.face_size))
+        for part in self.parts():
+            part.put_faces(faces, part.traces(part.gather(u)))
+        return faces
+
+    def face_weights(self) -> Array:
+        """The reference quadrature weights on all faces."""
+        faces = np.empty(self.face_size)
+        for part in self.parts():
+            weights = [part.weights(without=face // 2) for face in range(2 * len(part.shape))]
+            part.put_faces(faces, [np.broadcast_to(w, (len(part.elements), *w.shape)) for w in weights])
+        return faces

@@ -1,0 +1,1 @@
+"""From plain arrays and formulas to results. It knows no mesh and no physics."""

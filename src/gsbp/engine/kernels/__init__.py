@@ -1,0 +1,1 @@
+"""The loops: traces, overlaps and volume."""

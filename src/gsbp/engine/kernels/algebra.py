@@ -1,0 +1,50 @@
+"""Small dense products and transposes of vectors, unrolled at compile time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.engine.tracing.vector import Vector
+
+
+def dot(weights: Sequence[Any] | Array, values: Sequence[Any]) -> Any:
+    """`Σ weights_i values_i`."""
+    return sum((weight * value for weight, value in zip(weights, values, strict=True)), 0.0)
+
+
+def multiply(matrix: Array, values: Sequence[Any]) -> list[Any]:
+    """`matrix @ values`. A matrix that a half turn maps to ± itself is split into even and odd parts: half the work."""
+    rows, columns = matrix.shape
+    sign = 1 if np.array_equal(matrix, matrix[::-1, ::-1]) else -1
+    symmetric = np.array_equal(matrix, sign * matrix[::-1, ::-1])
+    if not symmetric or np.count_nonzero(matrix) <= max(rows, columns):
+        return [dot(row, values) for row in matrix]
+    half = columns // 2
+    sums = [values[j] + values[-1 - j] for j in range(half)] + list(values[half : columns - half])
+    differences = [values[j] - values[-1 - j] for j in range(half)]
+    result: list[Any] = [0.0] * rows
+    for i in range((rows + 1) // 2):
+        even_weights = (matrix[i] + matrix[i, ::-1])[: len(sums)] / 2
+        even, odd = dot(even_weights, sums), dot((matrix[i] - matrix[i, ::-1])[:half] / 2, differences)
+        result[-1 - i] = even - odd if sign == 1 else odd - even
+        result[i] = even + odd
+    return result
+
+
+def transpose(rows: Sequence[Vector]) -> list[Vector]:
+    """The transpose of a square of vectors. LLVM drops the shuffles of any result that is not used."""
+    rows, width = list(rows), len(rows)
+    step = 1
+    while step < width:
+        for i in range(width):
+            if not i & step:
+                a, b = rows[i], rows[i + step]
+                if step == 1:
+                    picks = [[(lane & ~1) + odd + width * (lane & 1) for lane in range(width)] for odd in (0, 1)]
+                else:  # Whole pairs of lanes move, which needs no table of indices.
+                    picks = [[lane for lane in range(2 * width) if lane // 2 % 2 == odd] for odd in (0, 1)]
+                rows[i], rows[i + step] = a.shuffle(picks[0], b), a.shuffle(picks[1], b)
+        step *= 2
+    return rows

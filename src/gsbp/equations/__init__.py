@@ -1,0 +1,1 @@
+"""Physics only, a file an equation. It imports only what a user could."""

@@ -1,1 +1,0 @@
-"""Mesh files in; netCDF, VTU and pictures out."""

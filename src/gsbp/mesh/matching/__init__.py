@@ -1,0 +1,1 @@
+"""Find from the geometry alone which faces overlap."""

@@ -1,0 +1,115 @@
+"""Plot3D grids as text. The format has no markers: the count of numbers tells which variant a file is."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.errors import GsbpError
+from gsbp.readers.source import CUT_SHORT, Source, Words, require_memory
+
+_REPEAT = re.compile(rb"(?<!\S)(\d{1,15})\*(?=\S)")
+_COMMENT = re.compile(rb"[#!].*")
+_HEADER = re.compile(rb"(?:\s*\+?0*[1-9]\d{0,8}(?:\*[1-9]\d{0,8})?(?!\S))*")
+_LONGEST_HEADER = 10**6
+
+
+@dataclass(frozen=True)
+class _Layout:
+    header: int
+    shapes: Array
+    iblank: bool
+
+    @property
+    def length(self) -> int:
+        return self.header + int(self.shapes.prod(axis=1, dtype=float).sum()) * (self.shapes.shape[1] + self.iblank)
+
+
+def read_plot3d(data: bytes) -> list[Array]:
+    """The blocks, each as `(ni, nj[, nk], coordinates)`. A 3D block that is one point thick loses that axis."""
+    data = _COMMENT.sub(b"", data).replace(b",", b" ")
+    words, repeats = _numbers(data)
+    total = int(repeats.sum(dtype=float))
+    layout = _layout(data, total)
+    require_memory(200 * total, f"A grid of {total} numbers", "Use a coarser grid.")
+    values, at = np.repeat(words.values, repeats), layout.header
+    blocks = []
+    for number, shape in enumerate(layout.shapes.tolist(), start=1):
+        size = int(np.prod(shape)) * (len(shape) + layout.iblank)
+        block = values[at : at + size].reshape(-1, *shape[::-1]).T
+        at += size
+        if not np.isfinite(block).all():
+            raise GsbpError(f"Block {number} has a point that is NaN or infinite. Correct its coordinates.")
+        if layout.iblank and not block[..., -1].all():
+            raise GsbpError(f"Block {number} has points blanked out (iblank 0). Use blocks that meet face to face.")
+        thin = tuple(axis for axis, count in enumerate(shape) if count == 1)
+        if len(shape) - len(thin) < 2:
+            raise GsbpError(f"Block {number} has {shape} points, so no cells. It needs 2 or more along two axes.")
+        blocks.append(block[..., : len(shape)].squeeze(thin))
+        if blocks[-1].ndim != blocks[0].ndim:
+            raise GsbpError(f"Of blocks 1 and {number}, one is flat and one is solid. Export only one kind.")
+    return blocks
+
+
+def _numbers(data: bytes) -> tuple[Words, Array]:
+    """The numbers, and how often each stands: Fortran writes `3*0.5` for `0.5 0.5 0.5`."""
+    plain = _REPEAT.sub(b"", data) if b"*" in data else data
+    words = Source(plain.replace(b"D", b"E")).words_until(len(plain))
+    if plain is data:
+        return words, np.ones(words.left, int)
+    return words, np.array([int(word.partition(b"*")[0]) if b"*" in word else 1 for word in data.split()], int)
+
+
+def _layout(data: bytes, total: int) -> _Layout:
+    """The one reading of the header that accounts for all `total` numbers."""
+    found = _HEADER.match(data)
+    assert found is not None
+    header: list[int] = []
+    line_ends = []
+    for line in found[0].split(b"\n"):
+        for word in line.split():
+            count, _, value = word.rpartition(b"*")
+            header += [int(value)] * min(int(count or 1), max(_LONGEST_HEADER - len(header), 0))
+        if header:
+            line_ends.append(len(header))
+    if data[found.end() :].partition(b"\n")[0].strip():
+        line_ends = line_ends[:-1]
+    # A lone number on the first line is the count of blocks, unless every number has a line of its own.
+    lone = line_ends[:1] == [1]
+    fitting = list(_fitting_layouts(np.array(header, int), total))
+    if line_ends and line_ends[:4] != [1, 2, 3, 4]:
+        fitting = [one for one in fitting if one.header in line_ends and one.header - one.shapes.size >= lone]
+    if len(fitting) > 1:
+        fitting = [one for one in fitting if one.header - one.shapes.size == lone] or fitting
+    if len(fitting) > 1 and line_ends[lone:]:
+        widths = np.diff([0, *line_ends])[int(lone)]
+        fitting = [one for one in fitting if widths in (one.shapes.shape[1], one.shapes.size)] or fitting
+    if len(fitting) == 1:
+        return fitting[0]
+    if fitting:
+        raise GsbpError("Its header can be read in several ways. Put the count of blocks and each size on a line each.")
+    raise GsbpError(f"It holds {total} numbers, but {_expectation(header, line_ends)}. {CUT_SHORT}")
+
+
+def _fitting_layouts(header: Array, total: int) -> Iterator[_Layout]:
+    for counted, dim, iblank in product((1, 0), (3, 2), (False, True)):
+        shapes = header[counted : counted + max(len(header) - counted, 0) // dim * dim].reshape(-1, dim)
+        lengths = counted + np.cumsum(dim + shapes.prod(axis=1, dtype=float) * (dim + iblank))
+        for count in (1 + np.flatnonzero(lengths == total)).tolist():
+            if not counted or count == header[0]:
+                yield _Layout(counted + count * dim, shapes[:count], iblank)
+
+
+def _expectation(header: list[int], line_ends: list[int]) -> str:
+    """What the likeliest reading of the header calls for."""
+    counted = line_ends[:1] == [1]
+    count = header[0] if counted else 1
+    for dim in (3, 2):
+        if counted + count * dim in line_ends:
+            shapes = np.reshape(header[counted : counted + count * dim], (count, dim))
+            needed = _Layout(counted + shapes.size, shapes, iblank=False).length
+            return f"its header of {count} block(s) in {dim}D calls for {needed}"
+    return "it does not start with the sizes of Plot3D blocks that would account for them"

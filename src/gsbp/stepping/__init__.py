@@ -1,0 +1,1 @@
+"""Time integration: `solve`, the step's size, and checkpoints."""

@@ -1,0 +1,191 @@
+"""Integrate in time."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from gsbp.arrays import EPS, Array, any_complex, finite_number, numeric_array, real_array, require_arguments
+from gsbp.errors import BlowUpError, GsbpError
+from gsbp.schemes.equation import Equation
+from gsbp.stepping.checkpoint import Checkpoint, Progress
+from gsbp.stepping.runge_kutta import FusedSteps, PlainSteps
+from gsbp.stepping.step_size import is_nonlinear, stable_step
+from gsbp.stepping.watch import Watch
+
+MAX_STEPS = 10**9
+
+_STEPS_BETWEEN_CHECKS = 16
+# The spectrum of a user's function may move. Estimating it for now and for the next estimate costs about 16 steps.
+_STEPS_BETWEEN_ESTIMATES = 50
+# The spectrum shows no time scale of a source, or of a nonlinear problem at rest. These get at least this many steps.
+_FEWEST_STEPS = 100
+_MOST_RETRIES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The state `u` at the final time `t`, and `states[i]` at `times[i]`. `dt` is the largest of the `steps` taken."""
+
+    u: Array
+    t: float
+    times: Array
+    states: Array
+    steps: int
+    dt: float
+
+
+def solve(
+    equation: Any,
+    u0: Any,
+    t_end: float,
+    dt: float | None = None,
+    *,
+    t_start: float = 0.0,
+    times: Any = None,
+    checkpoint: Any = None,
+    checkpoint_seconds: float = 60.0,
+    progress: bool | None = None,
+) -> Solution:
+    """Integrate an equation, or a function `rhs(t, u)`, with the classical Runge-Kutta method.
+
+    Steps are at most `dt`, or stable if that is None, and land exactly on `t_end` and on each of `times`.
+    `checkpoint` names a file that is written every `checkpoint_seconds` and removed at the end; the same call resumes
+    from it. A progress bar shows on a terminal, unless `progress` says otherwise.
+    """
+    t_start, t_end = finite_number(t_start, "t_start"), finite_number(t_end, "t_end")
+    dt = None if dt is None else finite_number(dt, "dt")
+    times = np.array(real_array([] if times is None else times, "times"), ndmin=1)
+    _require_order(t_start, t_end, dt, times)
+    times = times.clip(t_start, t_end)
+    if not (checkpoint is None or isinstance(checkpoint, str | os.PathLike)):
+        raise GsbpError(f"checkpoint must name a file, such as 'run.nc', not {checkpoint!r}.")
+    rhs = getattr(equation, "rhs", equation)
+    # A subclass that changes `rhs` is a user's function, which the compiled stages know nothing of.
+    system = rhs.__self__ if getattr(rhs, "__func__", None) is Equation.rhs else rhs
+    u0 = system._with_whole_fields(u0) if isinstance(system, Equation) else u0
+    state, shape = Progress(t_start, _initial_state(system, rhs, u0, t_start)), np.shape(u0)
+
+    file = (
+        None if checkpoint is None else Checkpoint(checkpoint, system, rhs, state.u, t_start, t_end, dt, times.tolist())
+    )
+    state = file.read(state) if file else state
+    fused = isinstance(system, Equation) and state.u.dtype.kind == "f"
+    stepper = FusedSteps(system, state.u) if fused else PlainSteps(rhs, state.u)
+    watch, state.u = Watch(system, stepper.u, state.t), stepper.u
+    stops, written = np.unique([*times, t_end]), time.monotonic()
+
+    with (
+        _progress_bar(progress, state.t - t_start, t_end - t_start) as bar,
+        np.errstate(over="ignore", invalid="ignore"),
+    ):
+        for stop in stops[len(state.states) :].tolist():
+            while state.t < stop:
+                state.step_limit = dt or _automatic_step(system, state, t_start, t_end)
+                h, remaining = _take_step(stepper, state, stop, system if dt is None and is_nonlinear(system) else None)
+                state.u, state.t = stepper.u, stop if remaining == 1 else state.t + h
+                state.steps, state.largest_step = state.steps + 1, max(state.largest_step, h)
+                due = file is not None and time.monotonic() - written >= checkpoint_seconds
+                if due or remaining == 1 or state.steps % _STEPS_BETWEEN_CHECKS == 0:
+                    watch.check(state.u, state.t, h)
+                if file and due:
+                    file.write(state)
+                    written = time.monotonic()
+                bar.update(min(h, bar.total - bar.n))
+            if stop < t_end:
+                state.states.append(state.u.copy())
+    if file:
+        file.remove()
+    kept = [*state.states, state.u]
+    states = np.array([kept[index] for index in np.searchsorted(stops, times)], state.u.dtype)
+    return Solution(
+        state.u.reshape(shape), t_end, times, states.reshape(len(times), *shape), state.steps, state.largest_step
+    )
+
+
+def _require_order(t_start: float, t_end: float, dt: float | None, times: Array) -> None:
+    if t_end < t_start:
+        raise GsbpError(f"t_end = {t_end} lies before the start, {t_start}. Integrate forward in time.")
+    if dt is not None and dt <= 0:
+        raise GsbpError(f"dt must be positive, not {dt}. Leave it out to get a stable step.")
+    round_off = 16 * EPS * max(abs(t_start), abs(t_end))  # np.arange overshoots by that.
+    outside = (times < t_start - round_off) | (times > t_end + round_off)
+    if times.ndim != 1 or outside.any():
+        found = f"but holds {times[outside][0]}" if outside.any() else f"not of shape {times.shape}"
+        raise GsbpError(f"times must be a list of times from {t_start} to {t_end}, {found}.")
+
+
+def _initial_state(system: Any, rhs: Callable[..., Any], u0: Any, t: float) -> Array:
+    """`u0` as float64, or as complex128 if it or its slope is complex."""
+    if not callable(rhs):
+        raise GsbpError(f"solve needs an equation such as gsbp.Advection(...), or a function rhs(t, u), not {rhs!r}.")
+    if isinstance(system, Equation):
+        u = system._state(u0)
+        slopes = [*system._boundary_values(t), system._source_values(t)]
+    else:
+        require_arguments(rhs, ["t", "u"], "The right-hand side")
+        u = numeric_array(u0, "The initial state")
+        slopes = [slope := numeric_array(rhs(t, u.copy()), "What rhs(t, u) returns")]
+        if slope.shape != u.shape:
+            raise GsbpError(f"rhs(t, u) returns shape {slope.shape}, but the state has shape {u.shape}.")
+    if not np.isfinite(u).all():
+        raise BlowUpError(f"The initial state, at t = {t:.6g}, holds NaN or infinity. Check how it is computed.")
+    return u.astype(complex) if any_complex(*slopes) else u
+
+
+def _automatic_step(system: Any, state: Progress, t_start: float, t_end: float) -> float:
+    longest = (t_end - t_start) / _FEWEST_STEPS
+    if isinstance(system, Equation) and system._linear:
+        step = stable_step(system, state.u, state.t)
+        forced = system._source is not None and system._source.varies
+        return min(step, longest) if forced or step == np.inf else step
+    if not isinstance(system, Equation) and state.steps % _STEPS_BETWEEN_ESTIMATES:
+        return state.step_limit
+    step = stable_step(system, state.u, state.t)
+    if np.isnan(step):
+        raise BlowUpError(f"The right-hand side is NaN at t = {state.t:.6g}. Check it and its data at that time.")
+    step = min(step, longest)
+    if not isinstance(system, Equation):
+        # The step must last until the next estimate. A much shorter one brings that estimate much closer.
+        later = stable_step(system, state.u, min(state.t + _STEPS_BETWEEN_ESTIMATES * step, t_end))
+        step = max(later, step / 10) if later < step else step
+    return step
+
+
+def _take_step(stepper: FusedSteps | PlainSteps, state: Progress, stop: float, nonlinear: Any) -> tuple[float, int]:
+    """One step toward `stop`: its length, and how many such steps were left.
+
+    Data or a source can speed up the waves of a `nonlinear` equation within the step. It is then taken again, shorter.
+    """
+    for retries_left in range(_MOST_RETRIES, -1, -1):
+        remaining = _steps_to(stop, state)
+        h = (stop - state.t) / remaining
+        stepper.advance(state.t, h)
+        if nonlinear is None or not retries_left or h <= 1.25 * stable_step(nonlinear, stepper.u, state.t + h):
+            break
+        stepper.undo()
+        state.step_limit = h / 4
+    return h, remaining
+
+
+def _steps_to(stop: float, state: Progress) -> int:
+    if stop - state.t > MAX_STEPS * state.step_limit or state.t + state.step_limit == state.t:
+        error = BlowUpError if state.steps else GsbpError
+        raise error(
+            f"At t = {state.t:.6g} the time step is {state.step_limit:.3g}, too small to reach the end within "
+            f"{MAX_STEPS:.0e} steps. The solution is blowing up, or it needs a larger dt or an implicit method."
+        )
+    return max(1, ceil((stop - state.t) / state.step_limit - 1e-6))  # Round-off in t must not add a step.
+
+
+def _progress_bar(wanted: bool | None, done: float, total: float) -> Any:
+    from tqdm import tqdm
+
+    shown = bool(sys.stderr and sys.stderr.isatty()) if wanted is None else wanted
+    layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    return tqdm(total=total, initial=done, disable=not shown, bar_format=layout, leave=False)

@@ -1,0 +1,82 @@
+"""Save and load meshes and operators."""
+
+import json
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from gsbp.assembly.data import COUPLINGS, OperatorData, patchworks
+from gsbp.assembly.layout import Layout
+from gsbp.errors import GsbpError
+from gsbp.mesh.mesh import Mesh
+from gsbp.operators.discretization import Discretization
+from gsbp.sbp1d.families import named_operator
+from gsbp.storage.netcdf import FilePath, damaged, read_dataset, write_dataset
+from gsbp.storage.stored_mesh import mesh_dataset, mesh_from
+
+Stored = TypeVar("Stored")
+
+_ARRAYS = {
+    "x": ("coordinate", "node"),
+    "P": ("node",),
+    "M": ("axis", "coordinate", "node"),
+    "inner_normals": ("coordinate", "interface_point"),
+    "outer_normals": ("coordinate", "boundary_point"),
+}
+
+
+def save(path: FilePath, sbp: Discretization, parameters: Any = None) -> None:
+    """Write an operator and its mesh to a netCDF file. `parameters`, anything that JSON can hold, is kept as a note."""
+    if not isinstance(sbp, Discretization):
+        raise GsbpError(f"save(path, sbp) needs what discretize returns, not {sbp!r}.")
+    data = sbp.data
+    dataset = mesh_dataset(data.mesh).assign({name: (axes, getattr(data, name)) for name, axes in _ARRAYS.items()})
+    operators = [[[op.family, op.degree, op.size] for op in kind] for kind in data.layout.kinds]
+    dataset = dataset.assign(operator=("element", np.asarray(data.layout.kind, np.int32)))
+    write_dataset(
+        path, dataset.assign_attrs(coupling=data.coupling, operators=json.dumps(operators)), "operator", parameters
+    )
+
+
+def load(path: FilePath) -> Discretization:
+    """The operator that `save` wrote, with the same nodes, weights and derivatives, bit for bit."""
+    return _restored(path, "operator", _operator_from)
+
+
+def save_mesh(path: FilePath, mesh: Mesh, parameters: Any = None) -> None:
+    write_dataset(path, mesh_dataset(mesh), "mesh", parameters)
+
+
+def load_mesh(path: FilePath) -> Mesh:
+    return _restored(path, "mesh", mesh_from)
+
+
+def _restored(path: FilePath, kind: str, restore: Callable[[xr.Dataset], Stored]) -> Stored:
+    dataset = read_dataset(path, kind)
+    try:
+        return restore(dataset)
+    except (KeyError, IndexError, ValueError, TypeError) as error:
+        raise damaged(path, str(error).partition(". ")[0]) from error
+
+
+def _operator_from(dataset: xr.Dataset) -> Discretization:
+    mesh, coupling = mesh_from(dataset), dataset.attrs["coupling"]
+    kinds = [tuple(named_operator(*entry) for entry in kind) for kind in json.loads(dataset.attrs["operators"])]
+    layout = Layout(kinds, dataset["operator"].values)
+    inner, outer = patchworks(mesh, layout)
+    sizes = {
+        "node": layout.size,
+        "interface_point": inner.size,
+        "boundary_point": outer.size,
+        "axis": mesh.dim,
+        "coordinate": mesh.dim,
+    }
+    arrays = {name: np.ascontiguousarray(dataset[name].values, float) for name in _ARRAYS}
+    if coupling not in COUPLINGS or any(len(kind) != mesh.dim for kind in kinds):
+        raise ValueError("its coupling or its operators are not known")
+    for name, axes in _ARRAYS.items():
+        if arrays[name].shape != tuple(sizes[axis] for axis in axes):
+            raise ValueError(f"the size of {name} does not fit its mesh")
+    return Discretization(OperatorData(mesh, coupling, layout, inner, outer, **arrays))

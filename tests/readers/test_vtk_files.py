@@ -1,0 +1,207 @@
+import numpy as np
+import pytest
+from readers.models import REFERENCE, face_counts, probes
+from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonCore import reference, vtkIdList, vtkPoints, vtkStringArray
+from vtkmodules.vtkCommonDataModel import (
+    vtkGenericCell,
+    vtkImageData,
+    vtkLagrangeHexahedron,
+    vtkLagrangeQuadrilateral,
+    vtkRectilinearGrid,
+    vtkStructuredGrid,
+    vtkUnstructuredGrid,
+)
+from vtkmodules.vtkFiltersSources import vtkCellTypeSource, vtkPlaneSource
+from vtkmodules.vtkIOLegacy import vtkDataSetWriter
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+import gsbp
+
+
+def vtk_probes(data, dim):
+    """Where VTK puts the point `REFERENCE` of each cell of dimension `dim`."""
+    found = []
+    for index in range(data.GetNumberOfCells()):
+        cell, point = data.GetCell(index), [0.0] * 3
+        if cell.GetCellDimension() == dim:
+            cell.EvaluateLocation(reference(0), REFERENCE, point, [0.0] * cell.GetNumberOfPoints())
+            found.append(point[:dim])
+    return np.array(found)
+
+
+def as_points(coordinates):
+    points = vtkPoints()
+    points.SetData(numpy_to_vtk(np.ascontiguousarray(coordinates), deep=True))
+    return points
+
+
+def named(values, name):
+    array = numpy_to_vtk(np.array(values), deep=True)
+    array.SetName(name)
+    return array
+
+
+def grid_of(points, cells):
+    grid = vtkUnstructuredGrid()
+    grid.SetPoints(as_points(points))
+    for kind, used in cells:
+        ids = vtkIdList()
+        for point in used:
+            ids.InsertNextId(point)
+        grid.InsertNextCell(kind, ids)
+    return grid
+
+
+def two_squares(dtype=float):
+    """With a stray point cell, two tagged lines, an unused point, and arrays of every kind to skip."""
+    points = np.array([[x, y, -3] for y in (0, 0.7) for x in (0, 1.1, 2.3)] + [[9, 9, 9]], dtype)
+    grid = grid_of(points, [(1, [6]), (9, [0, 1, 4, 3]), (4, [0, 1, 2]), (9, [1, 2, 5, 4]), (3, [2, 5])])
+    words = vtkStringArray()
+    words.SetName("words")
+    for word in ("a b", "", "c" * 70, "d", "e"):
+        words.InsertNextValue(word)
+    grid.GetCellData().AddArray(words)
+    grid.GetCellData().AddArray(named([1, 2, 3, 4, 5], "gmsh:geometrical"))
+    grid.GetCellData().AddArray(named([0, 1, 4, 1, 6], "gmsh:physical"))
+    grid.GetCellData().SetScalars(named(np.arange(5, dtype="u1"), "color"))
+    grid.GetPointData().SetScalars(named(np.full(7, np.nan), "not a number"))
+    grid.GetPointData().SetVectors(named(points, "velocity"))
+    grid.GetFieldData().AddArray(named([0.5], "TIME"))
+    grid.GetPoints().GetData().GetRange(-1)  # Makes VTK write a METADATA block.
+    return grid
+
+
+def written(data, path, **settings):
+    writer = vtkXMLUnstructuredGridWriter() if path.suffix == ".vtu" else vtkDataSetWriter()
+    writer.SetFileName(str(path))
+    writer.SetInputDataObject(data)
+    for name, value in settings.items():
+        getattr(writer, f"Set{name}")(value)
+    assert writer.Write()
+    return path
+
+
+STORAGE = [
+    *(("a.vtk", {"FileType": kind, "FileVersion": version}) for kind in (1, 2) for version in (42, 51)),
+    ("a.vtu", {"DataMode": 0}),
+    *(
+        ("a.vtu", {"DataMode": mode, "EncodeAppendedData": encode, "CompressorType": packer, "HeaderType": header})
+        for mode, encode in ((1, 1), (2, 1), (2, 0))
+        for packer in (0, 1, 3)
+        for header in (32, 64)
+    ),
+    ("a.vtu", {"ByteOrder": 0}),
+    ("a.vtu", {"BlockSize": 16}),
+]
+
+
+@pytest.mark.parametrize(("name", "settings"), STORAGE, ids=str)
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_every_way_to_store_arrays(tmp_path, name, settings, dtype):
+    mesh = gsbp.read_mesh(written(two_squares(dtype), tmp_path / name, **settings))
+    np.testing.assert_allclose(mesh.centers, [[0.55, 1.7], [0.35, 0.35]], rtol=2 * np.finfo(dtype).eps)
+    assert face_counts(mesh) == {"4": 2, "6": 1, "boundary": 3}
+
+
+@pytest.mark.parametrize("name", ["a.vtk", "a.vtu"])
+@pytest.mark.parametrize("kind", [8, 9, 23, 28, 30, 11, 12, 25, 29, 33])
+def test_fixed_cell_types_have_the_shape_that_vtk_gives_them(tmp_path, name, kind):
+    cell = vtkGenericCell()
+    cell.SetCellType(kind)
+    count, dim = cell.GetNumberOfPoints(), cell.GetCellDimension()
+    points = np.array(cell.GetParametricCoords()).reshape(count, 3) * [2, 3, 5]
+    if kind not in (8, 11):  # Pixels and voxels are boxes.
+        points[:, :dim] += np.random.default_rng(kind).uniform(-0.05, 0.05, (count, dim))
+    grid = grid_of(points, [(kind, range(count))])
+    mesh = gsbp.read_mesh(written(grid, tmp_path / name, **({"FileType": 2} if name == "a.vtk" else {})))
+    np.testing.assert_allclose(probes(mesh), vtk_probes(grid, dim), rtol=0, atol=1e-14)
+
+
+def lagrange_cell(degrees):
+    dim = len(degrees)
+    kind = vtkLagrangeQuadrilateral if dim == 2 else vtkLagrangeHexahedron
+    points = np.zeros((np.prod(np.add(degrees, 1)), 3))
+    for index in np.ndindex(*np.add(degrees, 1)):
+        points[kind.PointIndexFromIJK(*index, degrees), :dim] = np.divide(index, degrees)
+    points[:, :dim] += np.random.default_rng(1).uniform(-0.003, 0.003, (len(points), dim))
+    grid = grid_of(points, [(66 + 2 * dim, range(len(points)))])
+    if len(set(degrees)) > 1:
+        grid.GetCellData().SetHigherOrderDegrees(named([[*degrees, 0][:3]], "HigherOrderDegrees"))
+    return grid, points
+
+
+@pytest.mark.parametrize("degrees", [(1, 1), (4, 4), (2, 3), (1, 1, 1), (3, 3, 3), (4, 2, 3)])
+def test_lagrange_cells_have_the_shape_that_vtk_gives_them(tmp_path, degrees):
+    grid, _ = lagrange_cell(degrees)
+    mesh = gsbp.read_mesh(written(grid, tmp_path / "a.vtu"))
+    np.testing.assert_allclose(probes(mesh), vtk_probes(grid, len(degrees)), rtol=0, atol=1e-14)
+
+
+def test_lagrange_hexahedra_in_the_order_of_vtk_8(tmp_path):
+    grid, points = lagrange_cell((3, 3, 3))
+    old = grid_of(points, [(72, [*range(28), 30, 31, 28, 29, *range(32, 64)])])
+    mesh = gsbp.read_mesh(written(old, tmp_path / "old.vtu"))
+    np.testing.assert_allclose(probes(mesh), vtk_probes(grid, 3), rtol=0, atol=1e-14)
+
+
+def test_cells_of_different_degrees_meet(tmp_path):
+    points = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0], [2, 1], [1.5, 0], [2.25, 0.5], [1.5, 1], [1, 0.5]]
+    grid = grid_of(np.pad(points, [(0, 0), (0, 1)]), [(23, [1, 4, 5, 2, 6, 7, 8, 9]), (7, [0, 1, 2, 3])])
+    mesh = gsbp.read_mesh(written(grid, tmp_path / "mixed.vtu"))
+    np.testing.assert_allclose(mesh.centers, [[1.625, 0.5], [0.5, 0.5]])
+    assert face_counts(mesh) == {"boundary": 6}
+
+
+@pytest.mark.parametrize("ghost_levels", [0, 1])
+def test_no_piece_is_lost(tmp_path, ghost_levels):
+    from vtkmodules.vtkFiltersParallel import vtkExtractUnstructuredGridPiece
+
+    source = vtkCellTypeSource(cell_type=12, blocks_dimensions=(4, 3, 2))
+    source.Update()
+    pieces = vtkExtractUnstructuredGridPiece(input_data=source.GetOutput())
+    path = tmp_path / "pieces.vtu"
+    writer = vtkXMLUnstructuredGridWriter(file_name=str(path), number_of_pieces=3, ghost_level=ghost_levels)
+    writer.SetInputConnection(pieces.GetOutputPort())
+    writer.Write()
+    assert path.read_bytes().count(b"<Piece") == 3
+    mesh = gsbp.read_mesh(path)
+    assert (len(mesh), face_counts(mesh)) == (24, {"boundary": 52})
+
+
+@pytest.mark.parametrize("shape", [(4, 3, 1), (4, 3, 2)])
+@pytest.mark.parametrize("kind", [vtkImageData, vtkRectilinearGrid, vtkStructuredGrid])
+def test_structured_data_sets(tmp_path, shape, kind):
+    data = kind()
+    data.SetDimensions(shape)
+    if kind is vtkImageData:
+        data.SetOrigin(1, 2, 3)
+        data.SetSpacing(0.5, 0.25, 2)
+    elif kind is vtkRectilinearGrid:
+        for axis, count in zip("XYZ", shape, strict=True):
+            getattr(data, f"Set{axis}Coordinates")(named(np.arange(count) ** 2.0, axis))
+    else:
+        z, y, x = np.indices(shape[::-1]).reshape(3, -1)
+        data.SetPoints(as_points(np.stack([x + y / 4, y + x**2 / 8, z], axis=1)))
+    mesh = gsbp.read_mesh(written(data, tmp_path / "grid.vtk"))
+    np.testing.assert_allclose(probes(mesh), vtk_probes(data, 2 + (shape[2] > 1)), rtol=0, atol=1e-14)
+
+
+def test_polygonal_data_in_a_plane_of_constant_y(tmp_path):
+    plane = vtkPlaneSource(origin=(0, 5, 0), point1=(2, 5, 0), point2=(0, 5, 1), x_resolution=2)
+    plane.Update()
+    mesh = gsbp.read_mesh(written(plane.GetOutput(), tmp_path / "plane.vtk"))
+    np.testing.assert_allclose(mesh.centers, [[0.5, 1.5], [0.5, 0.5]])
+
+
+@pytest.mark.parametrize(("kind", "message"), [(13, "is a prism"), (14, "is a pyramid"), (79, "VTK type 79")])
+def test_other_cells_are_refused_not_dropped(tmp_path, kind, message):
+    source = vtkCellTypeSource(cell_type=kind)
+    source.Update()
+    with pytest.raises(gsbp.GsbpError, match=f"Element 0 .*{message}"):
+        gsbp.read_mesh(written(source.GetOutput(), tmp_path / "other.vtu"))
+
+
+def test_lz4_is_refused_with_a_remedy(tmp_path):
+    with pytest.raises(gsbp.GsbpError, match=r"LZ4.*Save it with ZLib"):
+        gsbp.read_mesh(written(two_squares(), tmp_path / "a.vtu", CompressorType=2))

@@ -1,0 +1,144 @@
+"""Stored operators: round trips, files of every released format, and damage."""
+
+import os
+import shutil
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+from sample_meshes import assert_close, awkward, bend, scrambled
+
+import gsbp
+from gsbp.mesh.grids import from_grids
+from gsbp.storage.netcdf import FORMAT_VERSION, read_dataset
+from gsbp.storage.stored import load_mesh, save_mesh
+
+FIXTURES = Path(__file__).parent / "stored"
+fd = gsbp.finite_difference
+
+
+def blocks():
+    grid = np.stack(np.meshgrid(np.linspace(0, 1, 9), np.linspace(0, 1, 12), indexing="ij"), axis=-1)
+    mesh = from_grids([grid, grid + np.array([1, 0])]).mapped(bend)
+    return gsbp.discretize(mesh, gsbp.grid_operators(mesh, 4))
+
+
+KINDS = {
+    "boxes": lambda: gsbp.discretize(gsbp.weave(2), gsbp.lobatto(3)),
+    "rescaled": lambda: gsbp.discretize(awkward(2), gsbp.gauss(3), "rescaled"),
+    "periodic": lambda: gsbp.discretize(awkward(2, periodic=True), gsbp.radau(4)),
+    "alone": lambda: gsbp.discretize(gsbp.box((1, 1)), gsbp.gauss(3)),
+    "cells": lambda: gsbp.discretize(scrambled(gsbp.box((2, 1, 1)), np.random.default_rng(1)).refined(), gsbp.gauss(3)),
+    "mixed": lambda: gsbp.discretize(gsbp.box((3, 1)).mapped(bend), [gsbp.gauss(3), fd(4, 9), (fd(4, 11), fd(4, 12))]),
+    "grids": blocks,
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_round_trip(tmp_path, random, kind):
+    sbp = KINDS[kind]()
+    gsbp.save(tmp_path / "é x.nc", sbp)
+    loaded, u = gsbp.load(tmp_path / "é x.nc"), random.standard_normal(sbp.size)
+    assert (loaded.coupling, loaded.mesh.boundary_names) == (sbp.coupling, sbp.mesh.boundary_names)
+    for view in (
+        lambda s: s.x,
+        lambda s: s.P,
+        lambda s: s.D[1] @ u,
+        lambda s: s.boundary.normal,
+        lambda s: s.boundary.E @ u,
+    ):
+        np.testing.assert_array_equal(view(loaded), view(sbp))
+    np.testing.assert_allclose(loaded.boundary.x, sbp.boundary.x, atol=1e-14)
+    smooth, points = np.sin(sbp.x[0]), sbp.mesh.centers + 0.01
+    np.testing.assert_allclose(loaded.evaluate(smooth, points), sbp.evaluate(smooth, points), atol=1e-8)
+
+
+def test_a_mapped_mesh_is_stored_to_round_off(tmp_path):
+    mesh = awkward(2)
+    save_mesh(tmp_path / "mesh.nc", mesh)
+    original, loaded = (gsbp.discretize(m.refined(), gsbp.gauss(8)) for m in (mesh, load_mesh(tmp_path / "mesh.nc")))
+    assert_close(loaded.x, original.x, units=30)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("*/operator_*.nc")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_operators_of_every_format_open(path):
+    """Never write these files again: users hold files like them."""
+    loaded, fresh = gsbp.load(path), KINDS[path.stem.removeprefix("operator_")]()
+    u = np.sin(np.arange(fresh.size))
+    assert loaded.verify().passed
+    assert_close(loaded.x, fresh.x)
+    assert_close(loaded.D[0] @ u, fresh.D[0] @ u, units=1e5)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_other_files_of_every_format_open(tmp_path, version):
+    folder = FIXTURES / f"format_{version}"
+    assert {path.stem for path in folder.glob("operator_*.nc")} >= {
+        "operator_boxes",
+        "operator_cells",
+        "operator_grids",
+    }
+    assert_close(load_mesh(folder / "mesh.nc").centers, awkward(2).centers)
+    checkpoint = read_dataset(folder / "checkpoint.nc", "checkpoint")
+    assert checkpoint["states"].values[-1] == pytest.approx([checkpoint.attrs["t"]])
+    run = read_dataset(folder / "run.nc", "run")
+    assert 0 < run["error"].max() == run["max_error"] and run["u"].shape == (1, run["nodes"])
+    assert 0 < read_dataset(folder / "verification.nc", "verification")["sbp"] < 1e-14
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_checkpoint_of_every_format_resumes(tmp_path, version):
+    """It is from this very run, stopped at t = 0.5."""
+    path = shutil.copy(FIXTURES / f"format_{version}" / "checkpoint.nc", tmp_path)
+    assert gsbp.solve(lambda t, u: np.ones(1), [0.0], 1, 0.25, checkpoint=path).u == pytest.approx([1])
+
+
+@pytest.fixture
+def stored(tmp_path):
+    gsbp.save(tmp_path / "operator.nc", KINDS["rescaled"]())
+    return tmp_path / "operator.nc"
+
+
+def test_a_newer_format_says_to_upgrade(stored):
+    with netCDF4.Dataset(stored, "a") as dataset:
+        dataset.format_version = FORMAT_VERSION + 1
+    with pytest.raises(gsbp.GsbpError, match="Upgrade"):
+        gsbp.load(stored)
+
+
+@pytest.mark.parametrize("kept", [0, 0.5, 0.99])
+def test_a_truncated_file_is_refused(stored, kept):
+    os.truncate(stored, int(kept * stored.stat().st_size))
+    with pytest.raises(gsbp.GsbpError, match=r"operator\.nc is damaged"):
+        gsbp.load(stored)
+
+
+def test_a_flipped_byte_is_refused_or_lies_in_padding(stored):
+    whole, original, refused = stored.read_bytes(), read_dataset(stored, "operator"), 0
+    for at in np.linspace(0, len(whole) - 1, 40, dtype=int):
+        copy = stored.with_name(f"{at}.nc")
+        copy.write_bytes(whole[:at] + bytes([whole[at] ^ 0xFF]) + whole[at + 1 :])
+        try:
+            assert read_dataset(copy, "operator").identical(original)
+        except gsbp.GsbpError as error:
+            refused += "is damaged" in str(error)
+    assert refused > 10
+
+
+@pytest.mark.parametrize("variable", ["a_element", "b_face", "b_axes", "operator", "root"])
+def test_indices_out_of_range_never_reach_the_kernels(stored, variable):
+    with netCDF4.Dataset(stored, "a") as dataset:
+        dataset[variable][0] = 99
+    with pytest.raises(gsbp.GsbpError, match="damaged"):
+        gsbp.load(stored)
+
+
+def test_other_files_are_named_for_what_they_are(tmp_path):
+    with pytest.raises(gsbp.GsbpError, match="no file"):
+        gsbp.load(tmp_path / "missing.nc")
+    with pytest.raises(gsbp.GsbpError, match="holds a stored mesh"):
+        gsbp.load(FIXTURES / "format_1" / "mesh.nc")
