@@ -25,7 +25,7 @@ def chosen_layout(mesh: Mesh, operator: Any) -> Layout:
             f"There are {len(entries)} operators for {len(mesh)} elements. Give one operator, or one for each element. "
             "For one along each axis of every element, write [(operator_x, operator_y)]."
         )
-    if isinstance(operator, tuple) and len(entries) == mesh.dim and all(isinstance(e, Operator1D) for e in entries):
+    if isinstance(operator, tuple) and len(entries) == mesh.dim > 1 and all(isinstance(e, Operator1D) for e in entries):
         warnings.warn(
             "This tuple is read as one operator for each element. Write it as a list to say so, "
             "or inside a list, [(operator_x, operator_y)], for one along each axis.",

@@ -1,6 +1,7 @@
 """The arrays that define a global operator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gsbp.assembly.layout import Group, Layout
 from gsbp.assembly.metrics import face_normals, volume_terms
 from gsbp.assembly.normals import close_surfaces, weighted_normals
 from gsbp.assembly.patches import Patchwork
+from gsbp.mesh.matching.search import curve_order
 from gsbp.mesh.mesh import Mesh
 
 COUPLINGS = ("mortar", "rescaled")
@@ -35,6 +37,21 @@ class OperatorData:
     M: Array
     inner_normals: Array
     outer_normals: Array
+
+    @property
+    def dim(self) -> int:
+        return len(self.x)
+
+    @cached_property
+    def curve_rank(self) -> Array:
+        """Each element's place along a space-filling curve: elements of nearby rank lie close together."""
+        geometry = self.mesh.geometry
+        # Before a map bends them, boxes lie in rows, which the curve cuts tidily.
+        unmapped = replace(geometry, shapes=geometry.base)
+        centers = unmapped.points(np.arange(len(geometry)), [np.array([[0.5]])] * self.dim)
+        rank = np.empty(len(geometry), int)
+        rank[curve_order(centers.reshape(self.dim, -1).T)] = np.arange(len(geometry))
+        return rank
 
     @property
     def groups(self) -> list[Group]:

@@ -5,7 +5,7 @@ import numpy as np
 from gsbp.arrays import Array, along, first_node
 from gsbp.assembly.layout import Group, Layout
 from gsbp.errors import GsbpError
-from gsbp.mesh.geometry import Geometry, cross
+from gsbp.mesh.geometry import Geometry, cofactors
 from gsbp.mesh.shapes import Space
 
 
@@ -17,7 +17,7 @@ def volume_terms(geometry: Geometry, layout: Layout) -> tuple[Array, Array, Arra
         points = geometry.points(part.elements, [operator.nodes[None] for operator in part.operators])
         tangents = _tangents(geometry, part, points)
         sign = geometry.orientation[part.elements].reshape(-1, *[1] * dim).astype(float)
-        metrics = [cross(tangents[:j] + tangents[j + 1 :]) * (sign * (-1) ** j) for j in range(dim)]
+        metrics = [sign * cofactor for cofactor in cofactors(tangents)]
         jacobian = (tangents[0] * metrics[0]).sum(axis=0)
         if not jacobian.min() > 0:
             element = int(part.elements[jacobian.argmin() // part.size])

@@ -17,6 +17,8 @@ _RIM_DEGREE = 12
 
 def weighted_normals(geometry: Geometry, patchwork: Patchwork) -> Array:
     """`ν`, as `(dim, points)`, pointing out of the first side. On each overlap it sums to the area vector."""
+    if geometry.dim == 1:
+        return (patchwork.sides[0].outward * geometry.orientation[patchwork.sides[0].element])[None]
     normals = np.empty((geometry.dim, patchwork.size))
     for batch in patchwork.batches:
         weights = batch.weights

@@ -1,7 +1,7 @@
 """Overlaps and boundary faces, cut into patches on which both sides are polynomials.
 
 Values on patches are one flat array: overlap after overlap, patch after patch, each patch's points in C order.
-Between spectral elements an overlap is a single patch.
+Between spectral elements an overlap is a single patch. In 1D it is one point of weight 1, with no directions.
 """
 
 from collections.abc import Sequence
@@ -41,16 +41,22 @@ class Window:
         return tuple(matrices.shape[-1] for matrices in self.matrices)
 
     def strides(self, row_length: int) -> tuple[int, ...]:
-        return (1,) if len(self.matrices) == 1 else (1, row_length) if self.swapped else (row_length, 1)
+        return (
+            (1,) * len(self.matrices)
+            if len(self.matrices) < 2
+            else (1, row_length)
+            if self.swapped
+            else (row_length, 1)
+        )
 
     def shift(self, row_length: int, rows: Any = slice(None)) -> Array:
         """Where each window starts within a face whose rows are `row_length` apart."""
         steps = zip(self.first, self.matrix[rows].T, self.strides(row_length), strict=True)
-        return np.sum([first[matrix] * stride for first, matrix, stride in steps], axis=0)
+        return sum((first[matrix] * stride for first, matrix, stride in steps), np.zeros_like(self.face_start[rows]))
 
     def index(self, rows: Any = slice(None)) -> Array:
         """The windows' nodes among the values on all faces, as `(patches, *nodes)`."""
-        within = np.tensordot(self.strides(self.row_length), np.indices(self.nodes), 1)
+        within = np.tensordot(np.array(self.strides(self.row_length), int), np.indices(self.nodes), 1)
         return np.add.outer(self.face_start[rows] + self.shift(self.row_length, rows), within)
 
     def interpolate(self, values: Array, rows: Any, transposed: bool = False) -> Array:
@@ -86,7 +92,7 @@ class Batch:
     @property
     def weights(self) -> Array:
         """The weights of one overlap's points. They sum to 1."""
-        return self.in_patch_order(outer([rule.weights.ravel() for rule in self.rules]))
+        return self.in_patch_order(outer([np.ones(1), *(rule.weights.ravel() for rule in self.rules)]))[0]
 
     def in_patch_order(self, values: Array) -> Array:
         """Values whose last axes are an overlap's tensor grid of points, with those axes flattened patch by patch."""
@@ -151,7 +157,7 @@ def _batch_keys(layout: Layout, side: Sides, all_sides: Sequence[Sides]) -> list
     spectral = np.array([[op.spectral for op in operators] for operators in layout.kinds])
     kind = layout.kind[side.element]
     whole = (side.start == 0) & (side.stop == 1)
-    keys = [*operator[kind[:, None], side.axes].T, *whole.T, side.axes[:, 0] > side.axes[:, -1]]
+    keys = [*operator[kind[:, None], side.axes].T, *whole.T, side.swapped]
     if not spectral.all():
         # Finite differences cut an overlap at their nodes, so its rule depends on where it lies.
         cut: Any = ~np.all([spectral[layout.kind[other.element, None], other.axes] for other in all_sides], axis=0)
@@ -170,8 +176,9 @@ def _batch(layout: Layout, sides: Sequence[Sides], rows: Array) -> Batch:
 
 
 def _window(layout: Layout, side: Sides, operators: list[Operator1D], rules: tuple[Rule, ...]) -> Window:
-    pieces = np.indices([len(rule.points) for rule in rules]).reshape(len(rules), -1)
-    matrix, matrices, first = [], [], []
+    counts = [len(rule.points) for rule in rules]
+    pieces = np.indices(counts).reshape(len(rules), prod(counts))
+    matrix, matrices, first = np.empty((len(side) * prod(counts), len(rules)), np.int32), [], []
     for j, (operator, rule) in enumerate(zip(operators, rules, strict=True)):
         example, placement = label_rows(side.start[:, j], side.stop[:, j])
         points = side[example].coordinate(j, rule.points.ravel()).reshape(-1, rule.points.shape[1])
@@ -179,10 +186,10 @@ def _window(layout: Layout, side: Sides, operators: list[Operator1D], rules: tup
             start, values = np.rint(points[:, 0] * (operator.size - 1)).astype(int), np.ones((len(points), 1, 1))
         else:
             start, values = face_basis(operator, points)
-        matrix.append((placement[:, None] * len(rule.points) + pieces[j]).ravel())
+        matrix[:, j] = (placement[:, None] * len(rule.points) + pieces[j]).ravel()
         matrices.append(values)
         first.append(start)
-    kind, swapped = layout.kind[side.element], bool(side.axes[0, 0] > side.axes[0, -1])
+    kind, swapped = layout.kind[side.element], bool(side.swapped[0])
     aligned = (
         all(operator.spectral for operator in layout.kinds[kind[0]])
         and [rule.operator for rule in rules] == operators
@@ -190,8 +197,8 @@ def _window(layout: Layout, side: Sides, operators: list[Operator1D], rules: tup
     )
     return Window(
         face_start=np.repeat(layout.face_offsets[side.element] + layout.face_table[kind, side.face], pieces.shape[1]),
-        row_length=operators[0 if swapped else -1].size,
-        matrix=np.stack(matrix, axis=1).astype(np.int32),
+        row_length=operators[0 if swapped else -1].size if operators else 1,
+        matrix=matrix,
         matrices=tuple(matrices),
         first=tuple(first),
         swapped=swapped,

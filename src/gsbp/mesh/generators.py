@@ -22,12 +22,12 @@ _BYTES_PER_ELEMENT = 600
 
 
 def box(shape: Any, bounds: Any = None, periodic: Any = False) -> Mesh:
-    """A rectangle or a cuboid cut into `shape` equal elements, with sides named `xmin`, `xmax`, `ymin`, ...
+    """An interval, a rectangle or a cuboid cut into `shape` equal elements, with sides named `xmin`, `xmax`, ...
 
     `bounds` is one `(low, high)` pair an axis, by default `(-1, 1)`. `periodic` is one flag, or one an axis.
     """
-    if np.ndim(shape) != 1 or len(shape) not in (2, 3):
-        raise GsbpError(f"The shape must give 2 or 3 numbers of elements, such as (4, 4), not {shape!r}.")
+    if np.ndim(shape) != 1 or len(shape) not in (1, 2, 3):
+        raise GsbpError(f"The shape must give 1 to 3 numbers of elements, such as (4, 4) or (8,), not {shape!r}.")
     return from_boxes(*_cells([whole_number(n, "Each entry of the shape", 1) for n in shape], bounds), periodic)
 
 
@@ -52,9 +52,9 @@ def from_boxes(lower: Any, upper: Any, periodic: Any = False) -> Mesh:
     Free faces on the bounding box are named `xmin`, `xmax`, ..., and the others `boundary`.
     """
     lower, upper = real_array(lower, "lower").copy(), real_array(upper, "upper").copy()
-    if lower.shape != upper.shape or lower.ndim != 2 or lower.shape[1] not in (2, 3) or not len(lower):
+    if lower.shape != upper.shape or lower.ndim != 2 or lower.shape[1] not in (1, 2, 3) or not len(lower):
         raise GsbpError(
-            f"lower and upper must both have shape (elements, 2) or (elements, 3), not {lower.shape} and {upper.shape}."
+            f"lower and upper must both have shape (elements, dim), dim 1 to 3, not {lower.shape} and {upper.shape}."
         )
     count, dim = lower.shape
     flags = [periodic] * dim if np.ndim(periodic) == 0 else components(periodic, dim, "periodic")
@@ -87,6 +87,8 @@ def _cells(shape: list[int], bounds: Any) -> tuple[Array, Array]:
     if needed > psutil.virtual_memory().total:
         raise GsbpError(f"A mesh of {shape} cells needs about {needed / 1e9:.3g} GB of memory. Use fewer cells.")
     limits = real_array([(-1, 1)] * dim if bounds is None else bounds, "bounds")
+    if dim == 1 and limits.shape == (2,):
+        limits = limits[None]
     if limits.shape != (dim, 2) or (limits[:, 0] >= limits[:, 1]).any():
         raise GsbpError(f"bounds must be {dim} pairs (low, high) with low < high, one an axis, not {bounds!r}.")
     lines = [np.linspace(low, high, n + 1) for (low, high), n in zip(limits, shape, strict=True)]

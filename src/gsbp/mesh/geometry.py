@@ -145,4 +145,13 @@ def cross(tangents: list[Array]) -> Array:
 
 def determinant(tangents: list[Array]) -> Array:
     """The Jacobian from the tangents along each reference axis."""
+    if len(tangents) == 1:
+        return tangents[0][0].copy()
     return np.einsum("k...,k...->...", tangents[0], cross(tangents[1:]))
+
+
+def cofactors(tangents: list[Array]) -> list[Array]:
+    """`J ∂ξ_j/∂x` for each reference axis `j`."""
+    if len(tangents) == 1:
+        return [np.ones(tangents[0].shape)]
+    return [(-1) ** j * cross(tangents[:j] + tangents[j + 1 :]) for j in range(len(tangents))]

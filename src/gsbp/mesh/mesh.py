@@ -9,6 +9,7 @@ import numpy as np
 
 from gsbp.arrays import Array, read_only, require_arguments
 from gsbp.errors import GsbpError
+from gsbp.mesh.ends import join_ends
 from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.periodicity import join_periodic, require_translations
 from gsbp.mesh.refinement import refine
@@ -17,7 +18,7 @@ from gsbp.mesh.topology import Topology
 
 
 class Mesh:
-    """Quadrilaterals or hexahedra, and the overlaps of their faces. It knows no degree of the solution."""
+    """Intervals, quadrilaterals or hexahedra, and the overlaps of their faces. It knows no degree of the solution."""
 
     def __init__(self, geometry: Geometry, topology: Topology) -> None:
         self.geometry = geometry
@@ -31,7 +32,7 @@ class Mesh:
 
     @property
     def dim(self) -> int:
-        """2 or 3."""
+        """1, 2 or 3."""
         return self.geometry.dim
 
     @cached_property
@@ -46,7 +47,7 @@ class Mesh:
         return tuple(self.topology.names)
 
     def mapped(self, f: Callable[..., Any]) -> "Mesh":
-        """The mesh moved by `(X, Y) = f(x, y)`, or `(X, Y, Z) = f(x, y, z)`. `f` takes and returns arrays."""
+        """The mesh moved by `X = f(x)`, `(X, Y) = f(x, y)` or `(X, Y, Z) = f(x, y, z)`. `f` acts on arrays."""
         if not callable(f):
             raise GsbpError(f"The map must be a function such as `lambda x, y: (2 * x, y)`, not {f!r}.")
         require_arguments(f, "xyz"[: self.dim], "The map")
@@ -55,7 +56,8 @@ class Mesh:
         turned = geometry.orientation * self.geometry.orientation
         if (turned != turned[0]).any():
             geometry.refuse_folded(int(np.flatnonzero(turned != np.sign(turned.sum() + 0.5))[0]))
-        require_translations(geometry, self.topology)
+        if self.dim > 1:
+            require_translations(geometry, self.topology)
         return Mesh(geometry, self.topology)
 
     def refined(self, where: Any = None) -> "Mesh":
@@ -75,4 +77,6 @@ class Mesh:
 
     def periodic(self, a: str, b: str) -> "Mesh":
         """The mesh with boundaries `a` and `b` joined. They differ by a translation; their faces need not match."""
+        if self.dim == 1:
+            return Mesh(self.geometry, join_ends(self.topology, a, b))
         return Mesh(self.geometry, join_periodic(self.geometry, self.topology, a, b))

@@ -95,7 +95,10 @@ class Mapped:
     def apply(self, points: Array) -> Array:
         dim = len(points)
         mapped = np.empty(points.shape)
-        for k, values in enumerate(components(self.function(*points.reshape(dim, -1)), dim, "The map's result")):
+        result = self.function(*points.reshape(dim, -1))
+        if dim == 1 and isinstance(result, np.ndarray) and result.ndim == 1:
+            result = (result,)
+        for k, values in enumerate(components(result, dim, "The map's result")):
             values = real_array(values, "The map's result")
             if values.shape != (points[0].size,):
                 raise GsbpError(

@@ -60,10 +60,15 @@ class Sides:
         return np.abs(self.stop - self.start).prod(axis=1)
 
     @property
+    def swapped(self) -> Array:
+        """Whether `t_0` runs along the later of the face's two axes."""
+        return np.asarray((self.axes[:, :1] > self.axes[:, 1:]).any(axis=1))
+
+    @property
     def outward(self) -> Array:
         """The sign that turns the cross product of the tangents along `t` outward, in a right-handed element."""
         axis = self.face // 2
-        inversions = (self.axes < axis[:, None]).sum(axis=1) + (self.axes[:, 0] > self.axes[:, -1])
+        inversions = (self.axes < axis[:, None]).sum(axis=1) + self.swapped
         return (1 - 2 * (inversions % 2)) * (2 * (self.face % 2) - 1) * np.sign(self.stop - self.start).prod(axis=1)
 
     def coordinate(self, j: int, t: Array) -> Array:
@@ -88,9 +93,9 @@ class Sides:
         return np.minimum(*corners), np.maximum(*corners)
 
     def points(self, geometry: Geometry, grid: Sequence[Array]) -> Array:
-        """Points `(dim, sides, m_0[, m_1])` in space on a tensor grid of `t`."""
+        """Points `(dim, sides, m_0, ...)` in space on a tensor grid of `t`. In 1D a side is one point."""
         points = np.empty((self.dim, len(self), *(t.shape[-1] for t in grid)))
-        for rows in rows_by_kind(*self.axes.T):
+        for rows in rows_by_kind(self.face // 2, *self.axes.T):
             own = self[rows]
             coords = [(own.face % 2)[:, None].astype(float)] * self.dim
             for j, t in enumerate(grid):

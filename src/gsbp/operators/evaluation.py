@@ -27,6 +27,8 @@ class Evaluator:
 
     def __call__(self, u: Array, points: Any) -> Array:
         points, dim = real_array(points, "points"), self._geometry.dim
+        if dim == 1 and points.ndim < 2:
+            points = points[None]
         if points.shape[:1] != (dim,):
             raise GsbpError(f"points must have shape ({dim}, n), one row a coordinate, not {points.shape}.")
         elements, reference = self._locate(points.reshape(dim, -1))

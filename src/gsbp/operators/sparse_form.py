@@ -38,9 +38,10 @@ def from_faces(patchwork: Patchwork, side: int) -> sparse.csr_array:
     entries = []
     for batch in patchwork.batches:
         window, starts = batch.windows[side], patchwork.patch_starts(batch)
-        factors = [matrices[window.matrix[:, j]] for j, matrices in enumerate(window.matrices)]
-        values = factors[0] if len(factors) == 1 else np.einsum("pai,pbj->pabij", *factors)
-        values = values.reshape(len(starts), prod(batch.points), -1)
+        values = np.ones((len(starts), 1, 1))
+        for j, matrices in enumerate(window.matrices):
+            values = np.einsum("pai,pbj->pabij", values, matrices[window.matrix[:, j]])
+            values = values.reshape(len(starts), prod(batch.points[: j + 1]), -1)
         patch, point, node = np.nonzero(values)
         columns = window.index().reshape(len(starts), -1)
         entries.append((values[patch, point, node], starts[patch] + point, columns[patch, node]))

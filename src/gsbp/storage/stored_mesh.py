@@ -53,7 +53,7 @@ def mesh_from(dataset: xr.Dataset) -> Mesh:
     """The mesh in a dataset. One that does not add up raises ValueError or KeyError."""
     lower, roots = dataset["lower"].values, dataset["root"].values
     count, dim = lower.shape
-    if dim not in (2, 3) or roots.min() < 0 or roots.max() >= dataset.sizes.get("cell", 1):
+    if dim not in (1, 2, 3) or roots.min() < 0 or roots.max() >= dataset.sizes.get("cell", 1):
         raise ValueError("its elements name cells that it does not hold")
     geometry = Geometry(
         _shapes(dataset, dim),
