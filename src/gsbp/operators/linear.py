@@ -1,70 +1,269 @@
-"""Matrix-free operators that can also assemble themselves."""
+"""Matrix-free operators that can also assemble themselves, and their algebra.
 
+Operators are combined with `partial` and plain functions, never closures, so that they pickle.
+"""
+
+import warnings
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from numbers import Number
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from gsbp.arrays import Array, field, numeric_array
+from gsbp.arrays import Array, field, numeric_array, whole_number
 from gsbp.errors import GsbpError
 
 Map = Callable[[Array], Array]
+Matrix: TypeAlias = sparse.sparray | sparse.spmatrix | Array
+Operand: TypeAlias = LinearOperator | Matrix | ArrayLike
+
+_MatrixOperator = type(aslinearoperator(np.eye(1)))
 
 
 class Operator(LinearOperator):
-    """A real SciPy `LinearOperator` with a transpose, `.T`, and a sparse form, `.tosparse()`."""
+    """A SciPy `LinearOperator` with a transpose, `.T`, and a sparse form, `.tosparse()`. So are its sums and products.
 
-    def __init__(self, shape: tuple[int, int], forward: Map, transposed: Map, assemble: Callable[[], Any]) -> None:
-        super().__init__(np.dtype(float), shape)
+    `forward` and `transposed` are given contiguous vectors of float64 only, and return new arrays.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        forward: Map,
+        transposed: Map,
+        assemble: Callable[[], Matrix],
+        dtype: DTypeLike = float,
+    ) -> None:
+        super().__init__(np.result_type(dtype, float), shape)
         self._forward, self._transposed, self._assemble = forward, transposed, assemble
 
     def tosparse(self) -> sparse.csr_array:
         """The matrix, assembled anew from the formulas."""
         return sparse.csr_array(self._assemble())
 
-    def __matmul__(self, x: Any) -> Any:
-        # The usual case skips SciPy's dispatch and the conversions.
+    def __matmul__(self, x: Operand) -> Operand:
+        # The usual case skips the dispatch and the conversions.
         if type(x) is np.ndarray and x.shape == self.shape[1:] and x.dtype == float and x.flags.c_contiguous:
             return self._forward(x)
-        return super().__matmul__(x)
+        return self.dot(_no_number(x))
 
-    def dot(self, x: Any) -> Any:
-        if isinstance(x, LinearOperator) or sparse.issparse(x) or np.isscalar(x):
-            return super().dot(x)
-        x = numeric_array(x, "The field")
-        if x.ndim == 1:
-            return self._matvec(x)
-        if x.ndim != 2 or len(x) != self.shape[1]:
-            raise GsbpError(f"The fields have shape {x.shape}, but {self.shape[1]} rows are needed, one for each node.")
-        return self._matmat(x)
+    __call__ = __matmul__
 
-    def matvec(self, x: Any) -> Array:
-        return self.dot(x)
-
-    def rmatvec(self, x: Any) -> Array:
-        return self.T.dot(x)
-
-    def _matvec(self, x: Array) -> Array:
-        u = field(np.ravel(x), self.shape[1], "The field")
-        if u.dtype.kind == "c":
-            return self._forward(u.real.copy()) + 1j * self._forward(u.imag.copy())
-        return self._forward(u)
-
-    def _matmat(self, x: Any) -> Any:
+    def __rmatmul__(self, x: Operand) -> Operand:
+        if isinstance(x, LinearOperator):
+            return _product(_as_operator(x), self)
         if sparse.issparse(x):
-            return self.tosparse() @ x
-        result = np.empty((self.shape[0], x.shape[1]), np.result_type(x, float))
-        for column in range(x.shape[1]):
-            result[:, column] = self._matvec(x[:, column])
+            return _ColumnMatrix(x @ self.tosparse())
+        return self.T.on_rows(numeric_array(_no_number(x), "The field"))
+
+    def __mul__(self, x: Operand) -> Operand:
+        result = self.dot(x)
+        if isinstance(result, np.ndarray) and not isinstance(x, np.matrix):
+            _warn("D * c", "D @ c", "D @ (c * u) or c * (D @ u)")
         return result
 
+    def __rmul__(self, x: Operand) -> Operand:
+        result = _multiple(self, x) if _is_number(x) else self.__rmatmul__(x)
+        if isinstance(result, np.ndarray) and not isinstance(x, np.matrix):
+            _warn("c * D", "c @ D", "c * (D @ u)")
+        return result
+
+    def __truediv__(self, x: Operand) -> "Operator":
+        if not _is_number(x):
+            raise GsbpError("An operator can be divided by a number only. For a field c, write (D @ u) / c.")
+        return _multiple(self, 1.0 / x)
+
+    def __neg__(self) -> "Operator":
+        return _multiple(self, -1)
+
+    def __pos__(self) -> "Operator":
+        return self
+
+    def __add__(self, x: Operand) -> "Operator":
+        return self if _is_number(x) and x == 0 else _sum(self, _as_operator(x))  # `sum` starts from 0.
+
+    __radd__ = __add__
+
+    def __sub__(self, x: Operand) -> "Operator":
+        return self if _is_number(x) and x == 0 else _sum(self, -_as_operator(x))
+
+    def __rsub__(self, x: Operand) -> "Operator":
+        return -self + x
+
+    def __pow__(self, exponent: int) -> "Operator":
+        count = whole_number(exponent, "An operator's exponent", 0)
+        if self.shape[0] != self.shape[1]:
+            raise GsbpError(f"Only a square operator has powers, but this one has shape {self.shape}.")
+        forward, transposed = (partial(_chained, [A] * count) for A in (self, self.T))
+        return Operator(self.shape, forward, transposed, partial(_assembled_power, self, count), self.dtype)
+
+    def dot(self, x: Operand) -> Operand:
+        """The product with a number, an operator, a matrix, a field, or fields as columns or, failing that, as rows."""
+        if _is_number(x):
+            return _multiple(self, x)
+        if isinstance(x, LinearOperator):
+            return _product(self, _as_operator(x))
+        if sparse.issparse(x):
+            return self._matmat(x)
+        u = numeric_array(x, "The field")
+        return self._matmat(u) if u.shape[-2:-1] == self.shape[1:] else self.on_rows(u)
+
+    def on_rows(self, u: Array) -> Array:
+        """The operator applied along the last axis."""
+        rows, size = self.shape
+        if u.ndim <= 1:
+            u = field(u, size, "The field")
+            if u.dtype.kind == "c":
+                return self._forward(u.real.copy()) + 1j * self._forward(u.imag.copy())
+            return self._forward(u)
+        if u.shape[-1] != size:
+            raise GsbpError(f"The fields have shape {u.shape}, but each needs {size} values, one for each node.")
+        result = np.empty((*u.shape[:-1], rows), np.result_type(u, self.dtype))
+        for index in np.ndindex(u.shape[:-1]):
+            result[index] = self.on_rows(u[index])
+        return result
+
+    def matvec(self, x: ArrayLike) -> Array:
+        """SciPy's own rule: a vector, one column, or from SciPy 1.18 on a vector in each row."""
+        u, size = numeric_array(x, "The field"), self.shape[1]
+        if u.ndim <= 1:
+            return self.on_rows(u)
+        if u.ndim == 2 and len(u) == size and u.shape[1] not in (1, size):  # No SciPy gives this another meaning.
+            warnings.warn("SciPy's matvec takes no columns of fields. Write D @ fields.", stacklevel=2)
+            return self._matmat(u)
+        try:
+            return super().matvec(u)
+        except ValueError as error:
+            raise GsbpError(f"SciPy's matvec refuses shape {u.shape} ({error}). Write D @ fields.") from None
+
+    def rmatvec(self, x: ArrayLike) -> Array:
+        return self.H.matvec(x)
+
+    def _matvec(self, x: Array) -> Array:
+        u = numeric_array(x, "The field")
+        return self._matmat(u) if u.shape == (self.shape[1], 1) else self.on_rows(u)
+
+    def _matmat(self, x: Matrix) -> Matrix:
+        if sparse.issparse(x):
+            return _RowMatrix(self.tosparse() @ x)
+        return np.ascontiguousarray(self.on_rows(np.asarray(x).swapaxes(-1, -2)).swapaxes(-1, -2))
+
     def _transpose(self) -> "Operator":
-        return Operator(self.shape[::-1], self._transposed, self._forward, lambda: self._assemble().T)
+        return Operator(self.shape[::-1], self._transposed, self._forward, partial(_assembled_T, self), self.dtype)
 
-    _adjoint = _transpose
+    def _adjoint(self) -> "Operator":
+        if self.dtype.kind != "c":
+            return self.T
+        forward, transposed = (partial(_conjugated, apply) for apply in (self._transposed, self._forward))
+        return Operator(self.shape[::-1], forward, transposed, partial(_conjugated, self.T.tosparse), self.dtype)
 
 
-def from_matrix(matrix: sparse.csr_array) -> Operator:
-    return Operator(matrix.shape, matrix.__matmul__, matrix.T.__matmul__, matrix.copy)
+class _RowMatrix(sparse.csr_array):
+    """An operator times a sparse matrix is a sparse matrix, which answers `tosparse` like any other product."""
+
+    def tosparse(self) -> sparse.csr_array:
+        return sparse.csr_array(self, copy=True)
+
+
+class _ColumnMatrix(sparse.csc_array):
+    """The same for a sparse matrix times an operator."""
+
+    tosparse = _RowMatrix.tosparse
+
+
+def from_matrix(matrix: Matrix) -> Operator:
+    return Operator(matrix.shape, matrix.__matmul__, matrix.T.__matmul__, matrix.copy, matrix.dtype)
+
+
+def _is_number(x: Operand) -> TypeGuard[complex]:
+    return isinstance(x, Number | np.bool_) or (isinstance(x, np.ndarray) and x.ndim == 0)
+
+
+def _no_number(x: Operand) -> Operand:
+    if _is_number(x):
+        raise GsbpError("@ takes no number. Write 2 * D for a multiple, or D @ np.full(size, 2) for a constant field.")
+    return x
+
+
+def _warn(written: str, meaning: str, remedy: str) -> None:
+    warnings.warn(
+        f"For an array c and an operator D, {written} is the matrix product {meaning}, so {written} @ u is one number. "
+        f"To multiply by a field, write {remedy}. For the matrix product, write {meaning}.",
+        stacklevel=3,
+    )
+
+
+def _as_operator(x: Operand) -> Operator:
+    if isinstance(x, Operator):
+        return x
+    if isinstance(x, _MatrixOperator):
+        x = x.A
+    if isinstance(x, LinearOperator):
+        return Operator(x.shape, x.matvec, x.T.matvec, partial(_no_matrix, x), x.dtype)
+    if np.ndim(x) != 2:
+        raise GsbpError(
+            "Only an operator or a matrix can be added to an operator. For a number or a field c, write D @ u + c * u, "
+            "or add scipy.sparse.diags_array(c * np.ones(size))."
+        )
+    return from_matrix(sparse.csr_array(x) if sparse.issparse(x) else numeric_array(x, "The matrix"))
+
+
+def _multiple(A: Operator, number: complex) -> Operator:
+    factor = complex(number) if np.iscomplexobj(number) else float(number.real)
+    forward, transposed, assemble = (partial(_scaled, factor, f) for f in (A.on_rows, A.T.on_rows, A.tosparse))
+    return Operator(A.shape, forward, transposed, assemble, np.result_type(A.dtype, factor))
+
+
+def _sum(A: Operator, B: Operator) -> Operator:
+    if A.shape != B.shape:
+        raise GsbpError(f"Operators of shapes {A.shape} and {B.shape} cannot be added: the shapes must be equal.")
+    forward, transposed = partial(_added, A.on_rows, B.on_rows), partial(_added, A.T.on_rows, B.T.on_rows)
+    assemble = partial(_added, A.tosparse, B.tosparse)
+    return Operator(A.shape, forward, transposed, assemble, np.result_type(A.dtype, B.dtype))
+
+
+def _product(A: Operator, B: Operator) -> Operator:
+    if A.shape[1] != B.shape[0]:
+        raise GsbpError(f"Operators of shapes {A.shape} and {B.shape} cannot be multiplied: the inner sizes differ.")
+    forward, transposed = partial(_chained, [B, A]), partial(_chained, [A.T, B.T])
+    assemble = partial(_assembled_product, A, B)
+    return Operator((A.shape[0], B.shape[1]), forward, transposed, assemble, np.result_type(A.dtype, B.dtype))
+
+
+# These three serve both to apply, given a vector, and to assemble, given nothing.
+def _scaled(factor: complex, f: Callable[..., Matrix], *u: Array) -> Matrix:
+    return factor * f(*u)
+
+
+def _added(f: Callable[..., Matrix], g: Callable[..., Matrix], *u: Array) -> Matrix:
+    return f(*u) + g(*u)
+
+
+def _conjugated(f: Callable[..., Matrix], *u: Array) -> Matrix:
+    return f(*u).conj()
+
+
+def _chained(operators: list[Operator], u: Array) -> Array:
+    for A in operators:
+        u = A.on_rows(u)
+    return u if operators else u.copy()
+
+
+def _assembled_T(A: Operator) -> Matrix:
+    return A.tosparse().T
+
+
+def _assembled_product(A: Operator, B: Operator) -> Matrix:
+    return A.tosparse() @ B.tosparse()
+
+
+def _assembled_power(A: Operator, count: int) -> Matrix:
+    return sparse.linalg.matrix_power(A.tosparse(), count)
+
+
+def _no_matrix(part: LinearOperator) -> Matrix:
+    raise GsbpError(f"This operator has no sparse form, since its part {part!r} has none. Give that part as a matrix.")
