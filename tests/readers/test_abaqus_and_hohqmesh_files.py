@@ -3,6 +3,8 @@ import pytest
 from readers import samples
 from readers.models import REFERENCE, face_counts, probes, read_text
 
+from gsbp.readers import included_files
+
 ASSEMBLY = """*Heading
 *Part, name=Tile
 *Node
@@ -62,6 +64,7 @@ def test_included_files_are_read(tmp_path):
     (tmp_path / "nodes.txt").write_text(nodes)
     (tmp_path / "rest.inp").write_text(rest, encoding="utf-8")
     mesh = read_text(tmp_path, "main.inp", f"{head}*NODE, INPUT=nodes.txt\n*INCLUDE, INPUT=rest.inp\n")
+    assert included_files(tmp_path / "main.inp") == [tmp_path / "nodes.txt", tmp_path / "rest.inp"]
     assert face_counts(mesh) == {"entrée": 1, "boundary": 5}
 
 

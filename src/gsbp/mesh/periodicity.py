@@ -27,7 +27,13 @@ def join_periodic(geometry: Geometry, topology: Topology, first: str, second: st
         require_boundary(name, topology.names)
     if (topology.names[first] & topology.names[second]).any():
         raise GsbpError(f"The boundaries {first!r} and {second!r} share faces. Name two separate boundaries.")
-    one, other = (topology.boundary[topology.names[name]] for name in (first, second))
+    label = f"The boundaries {first!r} and {second!r}"
+    return join_faces(geometry, topology, topology.names[first], topology.names[second], label)
+
+
+def join_faces(geometry: Geometry, topology: Topology, first: Array, second: Array, label: str) -> Topology:
+    """`join_periodic` for two masks over the boundary, which messages call `label`."""
+    one, other = topology.boundary[first], topology.boundary[second]
     contact = match(geometry, one, other, _translation(geometry, one, other))
     for whole, found in ((one, contact.a), (other, contact.b)):
         count = len(geometry) * 2 * geometry.dim
@@ -36,10 +42,10 @@ def join_periodic(geometry: Geometry, topology: Topology, first: str, second: st
         if missing.any():
             element = np.flatnonzero(missing)[0] // (2 * geometry.dim)
             raise GsbpError(
-                f"The boundaries {first!r} and {second!r} do not differ by a translation: "
+                f"{label} do not differ by a translation: "
                 f"{geometry.describe(element)} has no partner. Join two boundaries of one shape that face each other."
             )
-    kept = ~(topology.names[first] | topology.names[second])
+    kept = ~(first | second)
     return Topology(
         Sides.joined([topology.a, contact.a]),
         Sides.joined([topology.b, contact.b]),

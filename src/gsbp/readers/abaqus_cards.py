@@ -50,6 +50,20 @@ def read_cards(data: bytes, path: Path) -> list[Card]:
     return cards
 
 
+def abaqus_inputs(data: bytes, path: Path) -> list[Path]:
+    """The files that an input file includes, however deep."""
+    found, waiting = [], [data]
+    while waiting:
+        for match in _KEYWORD.finditer(_COMMENT.sub(b"", waiting.pop())):
+            keyword, parameters = _keyword(match[1])
+            if "INPUT" in parameters and keyword in ("INCLUDE", "NODE", "ELEMENT"):
+                other = (path.parent / parameters["INPUT"].replace("\\", "/").replace("\0", "")).resolve()
+                if other not in found and other.is_file():
+                    found.append(other)
+                    waiting.append(file_bytes(other))
+    return found
+
+
 def _entries(line: str) -> list[str]:
     return [entry.strip().replace('"', "") for entry in _ENTRY.findall(line) if entry.strip()]
 

@@ -40,8 +40,27 @@ class Cells:
 
 
 @dataclass(frozen=True)
+class PeriodicSides:
+    """Two sides as rows `(cell, face)`. `obstacle` says what relates them, if it is not a translation."""
+
+    label: str
+    one: Array
+    other: Array
+    obstacle: str = ""
+
+
+@dataclass(frozen=True)
+class Tie:
+    """Two surfaces, as rows `(cell, face)`, that are to be coupled where they touch, though they have names."""
+
+    label: str
+    one: Array
+    other: Array
+
+
+@dataclass(frozen=True)
 class Elements:
-    """What `from_cells` takes, but with all the coordinates that the file has."""
+    """What `from_cells` takes, but with all the coordinates that the file has. `notes` become warnings."""
 
     nodes: Array
     vertices: Array
@@ -50,6 +69,9 @@ class Elements:
     precision: float
     reference: Array | None = None
     labels_inner_faces: bool = False
+    periodic: tuple[PeriodicSides, ...] = ()
+    ties: tuple[Tie, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def refuse_shape(shape: str, dim: int, label: int) -> NoReturn:
@@ -86,7 +108,8 @@ def assemble(points: Array, listed: list[Cells], facets: Facets) -> Elements:
     if dim < 2:
         raise GsbpError(
             "It holds no quadrilaterals or hexahedra. Mesh the domain before saving. Gmsh saves only the cells in "
-            "physical groups once there is one, so give the domain a group too."
+            "physical groups once there is one, so give the domain a group too. A 1D mesh is not read from a file: "
+            "make it with gsbp.box or gsbp.from_boxes."
         )
     listed = [cells for cells in listed if cells.dim == dim]
     lattices, used = [], np.zeros(len(points), bool)
@@ -118,6 +141,18 @@ def face_corners(vertices: Array) -> Array:
     dim = vertices.ndim - 1
     faces = [np.take(vertices, side, axis=1 + axis) for axis, side in product(range(dim), range(2))]
     return np.stack(faces, axis=1).reshape(len(vertices), 2 * dim, 2 ** (dim - 1))
+
+
+def face_kinds(vertices: Array) -> Array:
+    """A number for each of `(cells, faces)`, which faces with the same corners share."""
+    faces = face_corners(vertices)
+    return label_rows(*np.sort(faces.reshape(-1, faces.shape[2]), axis=1).T)[1].reshape(faces.shape[:2])
+
+
+def shared_faces(vertices: Array) -> Array:
+    """Which of `(cells, faces)` lie between two cells."""
+    kind = face_kinds(vertices)
+    return np.bincount(kind.ravel())[kind] == 2
 
 
 def _tensor_nodes(values: Array, lattice: Array, degree: int) -> Array:

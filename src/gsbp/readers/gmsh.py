@@ -8,10 +8,12 @@ import numpy as np
 
 from gsbp.arrays import Array, label_rows, rows_by_kind
 from gsbp.readers.cells import Cells, Elements, Facets, assemble, point_rows
+from gsbp.readers.gmsh_periodic import Link, periodic_sides
 from gsbp.readers.gmsh_types import cell_type
 from gsbp.readers.source import CUT_SHORT, Source, Words, shown, text
 
 _NAME = re.compile(rb'(\d)\s+-?(\d{1,18})\s+"(.*)"')
+_NUMERIC_SECTIONS = (b"Entities", b"PartitionedEntities", b"Nodes", b"ParametricNodes", b"Elements", b"Periodic")
 
 
 def read_gmsh(data: bytes) -> Elements:
@@ -31,7 +33,18 @@ def read_gmsh(data: bytes) -> Elements:
             name = file.names.get((cells.dim, tag)) or (str(tag) if tag or file.modern else None)
             if name is not None:
                 facets.setdefault(name, []).append(cells.corners)
-    return assemble(np.concatenate([np.zeros((0, 3)), *file.points]), listed, facets)
+    coordinates = np.concatenate([np.zeros((0, 3)), *file.points])
+    elements = assemble(coordinates, listed, facets)
+
+    def on_entity(dim: int, tag: int) -> Array:
+        if (dim, tag) in file.boxes:
+            low, high = file.boxes[dim, tag].reshape(2, 3)
+            margin = 1e-6 * np.ptp(coordinates, axis=0).max()
+            return ((coordinates >= low - margin) & (coordinates <= high + margin)).all(axis=1)
+        own = [cells.corners[entities == tag].ravel() for cells, entities in file.entities if cells.dim == dim]
+        return np.isin(numbers, np.concatenate([numbers[:0], *own]))
+
+    return replace(elements, periodic=tuple(periodic_sides(file.links, numbers, coordinates, elements, on_entity)))
 
 
 class _Block(NamedTuple):
@@ -50,6 +63,10 @@ class _File:
         self.numbers: list[Array] = []
         self.points: list[Array] = []
         self.blocks: list[_Block] = []
+        self.links: list[Link] = []
+        # Where the entities lie: format 4 gives their boxes, and format 2 each cell's entity.
+        self.boxes: dict[tuple[int, int], Array] = {}
+        self.entities: list[tuple[Cells, Array]] = []
 
     def read_sections(self) -> None:
         source = self.source
@@ -64,7 +81,9 @@ class _File:
                 self.read_format()
             elif section == b"PhysicalNames":
                 self.read_names(end)
-            elif section in (b"Entities", b"PartitionedEntities", b"Nodes", b"ParametricNodes", b"Elements"):
+            elif section == b"Periodic" and not self.modern:
+                self.read_link_list(end)
+            elif section in _NUMERIC_SECTIONS:
                 self.read_numbers(section, end)
             source.position = end + len(closing)
 
@@ -91,6 +110,8 @@ class _File:
             self.words = self.source.words_until(end)
         if section.endswith(b"Entities"):
             self.read_entities(partitioned=section != b"Entities")
+        elif section == b"Periodic":
+            self.read_links()
         elif self.modern:
             self.read_element_blocks() if section == b"Elements" else self.read_node_blocks()
         elif section == b"Elements":
@@ -124,12 +145,29 @@ class _File:
                 if partitioned:
                     parent_dim = self.integers(2)[0]
                     self.integers(self.size())
-                self.reals(6 if dim else 3)
+                self.boxes[dim, tag] = self.reals(6 if dim else 3)
                 tags = np.abs(self.integers(self.size())).tolist()
                 # The cuts between partitions carry the groups of the domain that they cut.
                 self.groups[dim, tag] = tags if parent_dim == dim else []
                 if dim:
                     self.integers(self.size())
+
+    def read_links(self) -> None:
+        for _ in range(self.size()):
+            dim, copy, source = self.integers(3).tolist()
+            affine = self.reals(self.size())
+            self.links.append(Link(dim, copy, source, affine, self.sizes(2 * self.size()).reshape(-1, 2)))
+
+    def read_link_list(self, end: int) -> None:
+        """Format 2 has these as text even in a binary file. The word before a matrix becomes a count of -1."""
+        source = self.source
+        listed = source.data[source.position : end].replace(b"Affine", b" -1 ")
+        words = Source(listed, source.line_number(source.position)).words_until(len(listed))
+        for _ in range(words.integers(1)[0]):
+            dim, copy, original, count = words.integers(4).tolist()
+            affine = words.reals(16 if count < 0 else 0)
+            pairs = words.integers(2 * (int(words.integers(1)[0]) if count < 0 else count))
+            self.links.append(Link(dim, copy, original, affine, pairs.reshape(-1, 2)))
 
     def read_node_blocks(self) -> None:
         for _ in range(self.sizes(4)[0]):
@@ -183,10 +221,13 @@ class _File:
             self.source.fail(f"the list does not hold the {count} elements that it announces. {CUT_SHORT}")
         codes, labels, first_tag, first_point = np.array(rows, int).reshape(-1, 4).T
         groups = np.where(first_point > first_tag, np.abs(values[first_tag]), 0)
+        entities = np.where(first_point > first_tag + 1, values.take(first_tag + 1, mode="clip"), 0)
         for same in rows_by_kind(codes):
             kind = cell_type(codes[same[0]], 0)
             points = values[first_point[same, None] + np.arange(kind.nodes)]
-            self.add_listed(kind.cells(points, values[labels[same]]), groups[same])
+            cells = kind.cells(points, values[labels[same]])
+            self.entities.append((cells, entities[same]))
+            self.add_listed(cells, groups[same])
 
     def add_listed(self, cells: Cells, groups: Array) -> None:
         """Format 2 repeats a cell for each group that it is in. Repeats only name faces; one copy is the cell."""

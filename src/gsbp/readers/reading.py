@@ -5,7 +5,6 @@ import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from gsbp.readers.abaqus import read_abaqus
 from gsbp.readers.cells import Elements
 from gsbp.readers.gmsh import read_gmsh
 from gsbp.readers.hohqmesh import read_ism
+from gsbp.readers.joins import NOT_PERIODIC, joined_periodically, loose_notes, unjoined_note, untied_names, with_names
 from gsbp.readers.plot3d import read_plot3d
 from gsbp.readers.source import file_bytes, shown
 from gsbp.readers.vtk_legacy import read_vtk
@@ -28,35 +28,46 @@ from gsbp.readers.walls import with_walls
 _FLATNESS = 1e-6
 
 
-def read_mesh(path: str | os.PathLike[str], *, walls: Iterable[str] | None = None) -> Mesh:
-    """The mesh in a Gmsh, VTK, VTU, Abaqus, HOHQMesh or Plot3D file.
+def read_mesh(path: str | os.PathLike[str], *, walls: Iterable[str] | None = None, periodic: bool = False) -> Mesh:
+    """The mesh in a Gmsh, VTK, Abaqus, Exodus II, HOHQMesh, Plot3D, SU2, Medit, UCD, XDMF or MED file.
 
     Cells that share the nodes of a face are coupled, even if the file names that face. The names in `walls` stay
     boundaries there, on both sides, as a thin plate does. Without `walls`, such a name draws a warning.
+
+    `periodic=True` joins the sides that the file declares periodic. Without it they stay boundaries, with a warning.
     """
     if not isinstance(path, str | os.PathLike):
         raise GsbpError(f"The path of a mesh file must be text or a Path, not {type(path).__name__}.")
-    names: list[Any] = (
-        [] if walls is None else [walls] if isinstance(walls, str) or not np.iterable(walls) else list(walls)
-    )
+    if not isinstance(periodic, bool | np.bool_):
+        raise GsbpError(f"periodic must be True or False, not {periodic!r}. To join by name, use mesh.periodic(a, b).")
+    names = [] if walls is None else [walls] if isinstance(walls, str) or not np.iterable(walls) else list(walls)
     try:
         found = _parse(Path(path).expanduser())
-        if isinstance(found, Elements):
-            found, coupled = with_walls(found, names)
-            (nodes,) = _in_plane([found.nodes], found.vertices.ndim - 1, found.precision)
-            mesh = from_cells(nodes, found.vertices, found.boundaries, reference=found.reference, labels=found.labels)
-            if coupled and walls is None and not found.labels_inner_faces:
-                warnings.warn(
-                    f"{os.fspath(path)}: faces between cells are named {', '.join(map(repr, coupled))}, and are "
-                    f"coupled. To keep them as thin walls, pass walls={coupled}. To accept this, pass walls=[].",
-                    stacklevel=2,
-                )
-            return mesh
-        if names:
-            raise GsbpError("A Plot3D file names no faces. Leave `walls` out.")
-        return from_grids(_in_plane(found, found[0].ndim - 1, precision_of(found[0])))
+        if not isinstance(found, Elements):
+            if names or periodic:
+                raise GsbpError("A Plot3D file names no faces. Leave `walls` out." if names else NOT_PERIODIC)
+            return from_grids(_in_plane(found, found[0].ndim - 1, precision_of(found[0])))
+        found, coupled = with_walls(found, names)
+        (nodes,) = _in_plane([found.nodes], found.vertices.ndim - 1, found.precision)
+        mesh = from_cells(nodes, found.vertices, untied_names(found), reference=found.reference, labels=found.labels)
+        notes = list(found.notes)
+        if found.ties:
+            mesh = with_names(mesh, found.boundaries)
+            notes += loose_notes(mesh, found.ties)
+        if periodic:
+            mesh = joined_periodically(mesh, found)
+        elif found.periodic:
+            notes.append(unjoined_note(found.periodic))
     except GsbpError as error:
         raise GsbpError(f"{os.fspath(path)}: {error}") from None
+    if coupled and walls is None and not found.labels_inner_faces:
+        notes.append(
+            f"faces between cells are named {', '.join(map(repr, coupled))}, and are coupled. To keep them as thin "
+            f"walls, pass walls={coupled}. To accept this, pass walls=[]."
+        )
+    for note in notes:
+        warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
+    return mesh
 
 
 def _parse(path: Path) -> Elements | list[Array]:

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsbp.arrays import label_rows
 from gsbp.mesh.periodicity import require_boundary
-from gsbp.readers.cells import Elements, face_corners
+from gsbp.readers.cells import Elements, face_kinds
 
 
 def with_walls(elements: Elements, walls: list[str]) -> tuple[Elements, list[str]]:
@@ -15,11 +14,9 @@ def with_walls(elements: Elements, walls: list[str]) -> tuple[Elements, list[str
         require_boundary(name, elements.boundaries)
     if not elements.boundaries:
         return elements, []
-    faces = face_corners(elements.vertices)
-    _, kind = label_rows(*np.sort(faces.reshape(-1, faces.shape[2]), axis=1).T)
-    kind = kind.reshape(faces.shape[:2])
+    kind = face_kinds(elements.vertices)
     shared = np.bincount(kind.ravel())[kind] == 2
-    boundaries, coupled, cut = {}, [], np.zeros(len(faces), bool)
+    boundaries, coupled, cut = {}, [], np.zeros(len(kind), bool)
     for name, rows in elements.boundaries.items():
         inner = shared[tuple(rows.T)]
         if name in walls:
@@ -33,4 +30,7 @@ def with_walls(elements: Elements, walls: list[str]) -> tuple[Elements, list[str
     vertices = elements.vertices.copy()
     own = (vertices.max() + 1) * np.arange(1, cut.sum() + 1)
     vertices[cut] += own.reshape(-1, *[1] * (vertices.ndim - 1))
-    return replace(elements, vertices=vertices, boundaries=boundaries), coupled
+    # A wall stays one, even where the file ties it.
+    walled = np.isin(kind, [number for name in walls for number in kind[tuple(boundaries[name].T)]])
+    ties = tuple(tie for tie in elements.ties if not any(walled[tuple(rows.T)].any() for rows in (tie.one, tie.other)))
+    return replace(elements, vertices=vertices, boundaries=boundaries, ties=ties), coupled

@@ -1,0 +1,85 @@
+"""Couple the faces that a file declares to be one: periodic sides, and tied surfaces."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.errors import GsbpError
+from gsbp.mesh.mesh import Mesh
+from gsbp.mesh.periodicity import join_faces
+from gsbp.mesh.topology import with_default_name
+from gsbp.readers.cells import Elements, PeriodicSides, Tie
+
+_PYFR_SIDE = re.compile(r"(periodic[_-]\w+[_-])l", re.IGNORECASE)
+NOT_PERIODIC = (
+    "It declares no periodic sides, as Gmsh's $Periodic section does. Leave `periodic` out, and join two named "
+    "boundaries with mesh.periodic(a, b)."
+)
+
+
+def joined_periodically(mesh: Mesh, elements: Elements) -> Mesh:
+    """The mesh with all of the file's periodic sides joined."""
+    declared = elements.periodic or _named_periodic(elements.boundaries)
+    if not declared:
+        raise GsbpError(NOT_PERIODIC)
+    for sides in declared:
+        if sides.obstacle:
+            raise GsbpError(
+                f"It gives {sides.obstacle} for the periodic {sides.label}, but only sides that differ by a "
+                "translation can be joined. Mesh the whole domain, or leave `periodic` out and keep them as boundaries."
+            )
+    topology = mesh.topology
+    for sides in declared:
+        one, other = (np.isin(topology.boundary.face_number, _numbers(rows, mesh)) for rows in (sides.one, sides.other))
+        if one.any() and other.any():
+            topology = join_faces(mesh.geometry, topology, one, other, f"The periodic {sides.label}")
+    return Mesh(mesh.geometry, topology)
+
+
+def unjoined_note(declared: tuple[PeriodicSides, ...]) -> str:
+    """The warning for periodic sides that stay boundaries."""
+    shown = next((sides for sides in declared if sides.obstacle), declared[0])
+    more = f", and {len(declared) - 1} more pair(s)," * (len(declared) > 1)
+    remedy = "To join them, pass periodic=True (`periodic: true` in a study, --periodic to `gsbp check`)."
+    if shown.obstacle:
+        remedy = f"It gives {shown.obstacle} for them, and only a translation can be joined."
+    return f"its $Periodic section makes {shown.label}{more} periodic, but they stay boundaries. {remedy}"
+
+
+def untied_names(elements: Elements) -> dict[str, Array]:
+    """The boundaries without the tied faces, since only faces that have no name are coupled where they touch."""
+    tied = np.zeros((len(elements.vertices), 2 * (elements.vertices.ndim - 1)), bool)
+    for tie in elements.ties:
+        tied[tuple(np.vstack([tie.one, tie.other]).T)] = True
+    return {name: rows[~tied[tuple(rows.T)]] for name, rows in elements.boundaries.items()}
+
+
+def with_names(mesh: Mesh, boundaries: dict[str, Array]) -> Mesh:
+    """The mesh with these names on what is left of their faces."""
+    faces = mesh.topology.boundary.face_number
+    names = {name: np.isin(faces, _numbers(rows, mesh)) for name, rows in boundaries.items()}
+    return Mesh(mesh.geometry, replace(mesh.topology, names=with_default_name(names, len(faces))))
+
+
+def loose_notes(mesh: Mesh, ties: tuple[Tie, ...]) -> list[str]:
+    """A warning for each tie of which neither surface is coupled throughout."""
+    free = mesh.topology.boundary.face_number
+    return [
+        f"the tied surfaces {tie.label} do not lie on each other throughout, and stay boundaries where they do not. "
+        "To couple them there, close the gap."
+        for tie in ties
+        if all(not len(rows) or np.isin(_numbers(rows, mesh), free).any() for rows in (tie.one, tie.other))
+    ]
+
+
+def _numbers(rows: Array, mesh: Mesh) -> Array:
+    return rows[:, 0] * 2 * mesh.dim + rows[:, 1]
+
+
+def _named_periodic(boundaries: dict[str, Array]) -> tuple[PeriodicSides, ...]:
+    """PyFR's meshes declare a pair by the names `periodic_0_l` and `periodic_0_r`."""
+    spelled = {name.lower(): name for name in boundaries}
+    pairs = [(name, spelled.get(f"{at[1].lower()}r")) for name in boundaries if (at := _PYFR_SIDE.fullmatch(name))]
+    return tuple(PeriodicSides(f"sides {a!r} and {b!r}", boundaries[a], boundaries[b]) for a, b in pairs if b)
