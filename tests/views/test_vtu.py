@@ -1,12 +1,15 @@
 """Written files are judged by what VTK makes of them."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 from readers.models import REFERENCE, face_counts
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
-from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+from vtkmodules.vtkIOLegacy import vtkUnstructuredGridReader
+from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
 import gsbp
 
@@ -35,7 +38,7 @@ def inside_cells(grid, name):
     return np.transpose(places), np.array(values)
 
 
-def cubic(x, y, z=0):
+def cubic(x, y=0, z=0):
     return x**3 - 2 * x * y**2 + y * z**2 + z
 
 
@@ -105,3 +108,48 @@ def test_bad_input_leaves_an_old_file_alone(tmp_path, sbp):
         with pytest.raises(gsbp.GsbpError, match=message):
             gsbp.write_vtu(path, target, **fields)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("operator", [gsbp.gauss(3), gsbp.finite_difference(2, 5)])
+def test_a_line_becomes_curves_or_segments(tmp_path, operator):
+    sbp = gsbp.discretize(gsbp.box((3,)).mapped(lambda x: -2 * x), operator)
+    grid = through_vtk(tmp_path, sbp, u=sbp.x[0] ** operator.degree)
+    np.testing.assert_allclose(vtk_to_numpy(grid.GetCellData().GetArray("Length")).sum(), 4)
+    places, values = inside_cells(grid, "u")
+    np.testing.assert_allclose(values, places[0] ** operator.degree, rtol=0, atol=1e-13)
+
+
+def test_one_value_an_element_is_cell_data(tmp_path):
+    sbp = gsbp.discretize(gsbp.box((3, 1)), [gsbp.gauss(2), gsbp.finite_difference(2, 4), gsbp.gauss(2)])
+    grid = through_vtk(tmp_path, sbp, blend=sbp.mesh.centers[0], u=sbp.P)
+    x = inside_cells(grid, "u")[0][0]
+    np.testing.assert_allclose(vtk_to_numpy(grid.GetCellData().GetArray("blend")), np.round(1.5 * x) / 1.5, atol=1e-15)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("name", ["u.vtk", "u.VTK", "a & b.pvtu", "a & b.pvd"])
+def test_the_name_chooses_the_format(tmp_path, name, dim):
+    sbp, label = gsbp.discretize(gsbp.box((2,) * dim), gsbp.gauss(3)), "ρ u/100%"
+    gsbp.write_vtu(path := tmp_path / name, sbp, v=sbp.x, **{label: cubic(*sbp.x)})
+    if path.suffix == ".pvd":
+        (entry,) = ElementTree.parse(path).findall("Collection/DataSet")
+        path = tmp_path / entry.get("file")
+    kind = {".vtu": vtkXMLUnstructuredGridReader, ".pvtu": vtkXMLPUnstructuredGridReader}
+    reader = kind.get(path.suffix, vtkUnstructuredGridReader)(file_name=str(path))
+    reader.Update()
+    places, values = inside_cells(reader.GetOutput(), label)
+    np.testing.assert_allclose(values, cubic(*places), rtol=0, atol=1e-13)
+    np.testing.assert_allclose(places[:dim], sbp.mesh.centers + np.array(REFERENCE)[:dim, None] - 0.5, atol=1e-13)
+    if dim > 1 and path.suffix != ".pvtu":
+        np.testing.assert_allclose(gsbp.read_mesh(path).centers, sbp.mesh.centers, atol=1e-14)
+
+
+def test_names_of_other_formats_are_refused_and_unknown_ones_warned_of(tmp_path, sbp):
+    for name in ("u.vtp", "u.VTS", "u.vtm", "u.nc", "u.xdmf", "u.png", "u.vtu.gz", "u.msh"):
+        with pytest.raises(gsbp.GsbpError, match=r"another format.*\.vtu"):
+            gsbp.write_vtu(tmp_path / name, sbp)
+    assert not list(tmp_path.iterdir())
+    for name in ("u", "u_0.25", "u.vtu.tmp"):
+        with pytest.warns(UserWarning, match=r"End it in \.vtu"):
+            gsbp.write_vtu(tmp_path / name, sbp)
+        assert len(gsbp.read_mesh(tmp_path / name)) == 2

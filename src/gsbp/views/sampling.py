@@ -1,26 +1,33 @@
 """Fields and geometry on evenly spaced points that reach each element's rim, for pictures and for ParaView."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gsbp.arrays import Array, along
+from gsbp.arrays import Array, along, field, numeric_array
 from gsbp.errors import GsbpError
 from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.shapes import Polynomials, Space
+from gsbp.operators.discretization import Discretization
 from gsbp.sbp1d.operator import FINITE_DIFFERENCE, Operator1D
 
 # Stands in for the degree of a map that is no polynomial.
 _CURVED_DEGREE = 4
 
 
-def mesh_of(sbp: Any, action: str) -> Mesh:
+def mesh_of(sbp: Discretization | Mesh, action: str) -> Mesh:
     """The mesh of what `discretize` returned."""
-    if not isinstance(getattr(sbp, "mesh", None), Mesh):
+    if isinstance(sbp, Mesh) or not isinstance(getattr(sbp, "mesh", None), Mesh):
         raise GsbpError(f"{action} needs the result of gsbp.discretize(mesh, operator), not {type(sbp).__name__}.")
     return sbp.mesh
+
+
+def node_or_element_values(values: ArrayLike, sbp: Discretization, name: str) -> Array:
+    """A flat array with one value a node, or one an element. Its length tells which, as elements have several nodes."""
+    array = numeric_array(values, name)
+    return array if array.shape == (len(sbp.mesh),) else field(array, sbp.size, name)
 
 
 def geometry_degree(geometry: Geometry) -> int:

@@ -1,0 +1,92 @@
+"""VTK's file formats: a grid as XML or in the legacy form, and the XML files that list such grids."""
+
+import base64
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO
+from urllib.parse import quote
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.storage.atomic import atomic_path
+from gsbp.views.vtk_grid import LAGRANGE, Grid
+
+COLLECTION_END = b"</Collection>\n</VTKFile>\n"
+
+_XML_TYPES = {"f": "Float64", "i": "Int64", "u": "UInt8"}
+
+
+def write_xml(path: Path, grid: Grid) -> None:
+    # VTK takes the node order of Lagrange hexahedra from the version. Some other readers know only 1.0.
+    version = "2.2" if LAGRANGE[3] in grid.types else "1.0"
+    cells = {"connectivity": grid.connectivity, "offsets": grid.offsets, "types": grid.types}
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
+        file.write(_start("UnstructuredGrid", version=version, header_type="UInt64"))
+        file.write(f'<Piece NumberOfPoints="{len(grid.points)}" NumberOfCells="{len(grid.types)}">\n'.encode())
+        for section, arrays in (_sections(grid) | {"Cells": cells}).items():
+            file.write(f"<{section}>\n".encode())
+            for name, values in arrays.items():
+                data = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
+                file.write(f'<DataArray {_described(name, values)} format="binary">\n'.encode())
+                file.write(base64.b64encode(len(data).to_bytes(8, "little") + data))
+                file.write(b"\n</DataArray>\n")
+            file.write(f"</{section}>\n".encode())
+        file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+
+
+def write_pieces(path: Path, grid: Grid, pieces: Iterable[str]) -> None:
+    """A `.pvtu` file, which joins the `.vtu` files `pieces`. All have the arrays of `grid`."""
+    lines = []
+    for section, arrays in _sections(grid).items():
+        described = [f"<PDataArray {_described(name, values)}/>" for name, values in arrays.items()]
+        lines += [f"<P{section}>", *described, f"</P{section}>"]
+    lines += [*(f"<Piece Source={quoteattr(piece)}/>" for piece in pieces), "</PUnstructuredGrid>", "</VTKFile>\n"]
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(_start("PUnstructuredGrid") + "\n".join(lines).encode())
+
+
+def write_collection(path: Path, entries: bytes, **attributes: str) -> None:
+    """A `.pvd` file of `entries`, each made by `collection_entry`."""
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(_start("Collection", **attributes) + entries + COLLECTION_END)
+
+
+def collection_entry(t: float, file: str) -> bytes:
+    return f'<DataSet timestep="{t!r}" file={quoteattr(file)}/>\n'.encode()
+
+
+def write_legacy(path: Path, grid: Grid) -> None:
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
+        file.write(b"# vtk DataFile Version 5.1\ngsbp\nBINARY\nDATASET UNSTRUCTURED_GRID\n")
+        _write_block(file, f"POINTS {len(grid.points)} double", grid.points)
+        file.write(f"CELLS {len(grid.types) + 1} {len(grid.connectivity)}\n".encode())
+        _write_block(file, "OFFSETS vtktypeint64", np.append(0, grid.offsets))
+        _write_block(file, "CONNECTIVITY vtktypeint64", grid.connectivity)
+        _write_block(file, f"CELL_TYPES {len(grid.types)}", grid.types.astype("i4"))
+        for section, count, arrays in (("CELL", grid.types, grid.cell_data), ("POINT", grid.points, grid.point_data)):
+            if arrays:
+                file.write(f"{section}_DATA {len(count)}\nFIELD FieldData {len(arrays)}\n".encode())
+            for name, values in arrays.items():
+                kind = "double" if values.dtype.kind == "f" else "vtktypeint64"
+                _write_block(file, f"{quote(name)} {values.shape[1]} {len(values)} {kind}", values)
+
+
+def _write_block(file: BinaryIO, title: str, values: Array) -> None:
+    file.writelines([f"{title}\n".encode(), values.astype(values.dtype.newbyteorder(">")).tobytes(), b"\n"])
+
+
+def _start(kind: str, **attributes: str) -> bytes:
+    attributes = {"type": kind, "version": "1.0", "byte_order": "LittleEndian"} | attributes
+    listed = " ".join(f"{name}={quoteattr(value)}" for name, value in attributes.items())
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n<VTKFile {listed}>\n<{kind}>\n'.encode()
+
+
+def _sections(grid: Grid) -> dict[str, dict[str, Array]]:
+    return {"PointData": grid.point_data, "CellData": grid.cell_data, "Points": {"Points": grid.points}}
+
+
+def _described(name: str, values: Array) -> str:
+    components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim == 2 and values.shape[1] > 1 else ""
+    return f'type="{_XML_TYPES[values.dtype.kind]}" Name={quoteattr(name)}{components}'

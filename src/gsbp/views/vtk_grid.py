@@ -1,0 +1,123 @@
+"""A discretization and its fields as the points, cells and arrays of a VTK unstructured grid."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from gsbp.arrays import Array, field, numeric_array
+from gsbp.assembly.layout import Group
+from gsbp.errors import GsbpError
+from gsbp.mesh.geometry import Geometry
+from gsbp.operators.discretization import Discretization
+from gsbp.readers.lattices import vtk_lattice
+from gsbp.sbp1d.operator import FINITE_DIFFERENCE
+from gsbp.views.sampling import even_points, even_values, geometry_degree, mesh_of, node_or_element_values
+
+LINEAR, LAGRANGE = {1: 3, 2: 9, 3: 12}, {1: 68, 2: 70, 3: 72}
+_NOT_XML = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`offsets` tells where each cell ends in `connectivity`. An array of data is `(points or cells, components)`."""
+
+    points: Array
+    connectivity: Array
+    offsets: Array
+    types: Array
+    cell_data: dict[str, Array]
+    point_data: dict[str, Array]
+
+
+def grid_of(sbp: Discretization, fields: Mapping[str, ArrayLike]) -> Grid:
+    geometry = mesh_of(sbp, "write_vtu").geometry
+    parts = [_Part.of(group, geometry) for group in sbp.data.groups]
+    elements = _joined([part.elements for part in parts], int)
+    cell_data = {"element": elements[:, None]}
+    point_data: dict[str, Array] = {}
+    for name, values in fields.items():
+        for label, components in real_parts(name, _components(name, values, sbp)).items():
+            on_nodes = components.shape[1] == sbp.size
+            data = point_data if on_nodes else cell_data
+            if label in data:
+                raise GsbpError(f"Two fields would both be named {label!r}. Rename one.")
+            sampled = [_joined([part.sample(u) for part in parts]) if on_nodes else u[elements] for u in components]
+            data[label] = np.stack(sampled, axis=1)
+    firsts = np.cumsum([0, *(len(part.points) for part in parts)])
+    return Grid(
+        _joined([part.points.ravel() for part in parts]).reshape(-1, 3),
+        _joined([part.cells.ravel() + first for part, first in zip(parts, firsts, strict=False)], int),
+        np.cumsum(_joined([np.full(len(part.cells), part.cells.shape[1]) for part in parts], int)),
+        _joined([np.full(len(part.cells), part.cell_type, "u1") for part in parts], "u1"),
+        cell_data,
+        point_data,
+    )
+
+
+def require_text(name: str, what: str) -> None:
+    """Refuse what XML cannot hold."""
+    if not isinstance(name, str) or not name or _NOT_XML.search(name):
+        raise GsbpError(f"The {what} name {name!r} is no text, is empty or holds a control character. Rename it.")
+
+
+def real_parts(name: str, values: Array) -> dict[str, Array]:
+    return {f"{name}_real": values.real, f"{name}_imag": values.imag} if values.dtype.kind == "c" else {name: values}
+
+
+def _components(name: str, values: ArrayLike, sbp: Discretization) -> Array:
+    require_text(name, "field")
+    array = numeric_array(values, title := f"The field {name!r}")
+    if array.ndim != 2 or len(array) in (0, sbp.size):
+        return node_or_element_values(array, sbp, title)[None]
+    components = np.array([field(u, sbp.size, title) for u in array])
+    # ParaView draws arrows only for three components.
+    return np.pad(components, [(0, 1), (0, 0)]) if len(array) == sbp.mesh.dim == 2 else components
+
+
+def _joined(pieces: list[Array], dtype: DTypeLike = float) -> Array:
+    """Also for no pieces, as in a process that has no element."""
+    return np.concatenate([np.empty(0, dtype), *pieces])
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The VTK cells of one group of elements."""
+
+    group: Group
+    intervals: list[int]
+    cell_type: int
+    points: Array
+    cells: Array
+
+    @classmethod
+    def of(cls, group: Group, geometry: Geometry) -> "_Part":
+        dim, operators, elements = geometry.dim, group.operators, group.elements
+        degree = max(geometry_degree(geometry), *(operator.degree for operator in operators))
+        gridded = [operator.family == FINITE_DIFFERENCE for operator in operators]
+        if any(gridded):
+            intervals = [op.size - 1 if grid else 2 * degree for op, grid in zip(operators, gridded, strict=True)]
+            lattice, cell_type = _lattice(dim, 1), LINEAR[dim]
+            origins = np.indices(intervals).reshape(dim, -1, 1)
+        else:
+            intervals, lattice, cell_type = [degree] * dim, _lattice(dim, degree), LAGRANGE[dim]
+            origins = np.zeros((dim, 1, 1), int)
+        points = even_points(geometry, elements, intervals)
+        numbers = np.arange(points[0].size).reshape(points.shape[1:])
+        mirrored = geometry.orientation[elements] < 0  # VTK wants right-handed cells.
+        numbers[mirrored] = numbers[mirrored, ::-1]
+        cells = numbers[(slice(None), *(origins + lattice.T[:, None]))].reshape(-1, len(lattice))
+        return cls(group, intervals, cell_type, np.pad(points.reshape(dim, -1).T, [(0, 0), (0, 3 - dim)]), cells)
+
+    @property
+    def elements(self) -> Array:
+        return np.repeat(self.group.elements.astype(int), len(self.cells) // len(self.group.elements))
+
+    def sample(self, u: Array) -> Array:
+        return even_values(self.group.gather(u), self.group.operators, self.intervals).ravel()
+
+
+def _lattice(dim: int, degree: int) -> Array:
+    return np.array([0, degree, *range(1, degree)])[:, None] if dim == 1 else vtk_lattice(*[degree] * dim)
