@@ -1,0 +1,102 @@
+"""The header of netCDF's classic format with 64-bit data, CDF-5.
+
+The netCDF library does not say in which order its bytes reach the file, and an append that survives a kill needs that.
+The format has fixed variables at stated offsets, and after them records, each with a slice of all other variables.
+"""
+
+from dataclasses import dataclass, field
+from math import prod
+
+import numpy as np
+
+_DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
+_TEXT, _TYPES = 2, {">f8": 6, ">i8": 10}
+
+Attributes = dict[str, str | int]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`dtype` is ">f8" or ">i8". `room` is how many values a fixed variable may grow to without being moved."""
+
+    name: str
+    dimensions: tuple[str, ...]
+    attributes: Attributes = field(default_factory=dict)
+    dtype: str = ">f8"
+    room: int = 0
+
+
+@dataclass(frozen=True)
+class Header:
+    """`lengths` has each dimension's, and of these `unlimited` counts the records."""
+
+    lengths: dict[str, int]
+    unlimited: str
+    attributes: Attributes
+    variables: list[Variable]
+
+    @property
+    def record(self) -> np.dtype:
+        own = [v for v in self.variables if self.unlimited in v.dimensions]
+        return np.dtype([(v.name, v.dtype, self._shape(v)) for v in own])
+
+    @property
+    def offsets(self) -> dict[str, int]:
+        """Where each variable starts. The fixed ones must be listed first."""
+        offsets, position = {}, len(self._encoded({}))
+        for variable in self.variables:
+            offsets[variable.name] = position
+            position += 8 * max(prod(self._shape(variable)), variable.room)
+        return offsets
+
+    @property
+    def first_record(self) -> int:
+        return self.offsets[next(v.name for v in self.variables if self.unlimited in v.dimensions)]
+
+    @property
+    def end(self) -> int:
+        return self.first_record + self.lengths[self.unlimited] * self.record.itemsize
+
+    def __bytes__(self) -> bytes:
+        return self._encoded(self.offsets)
+
+    def _shape(self, variable: Variable) -> tuple[int, ...]:
+        return tuple(self.lengths[name] for name in variable.dimensions if name != self.unlimited)
+
+    def _encoded(self, offsets: dict[str, int]) -> bytes:
+        dimensions = [_text(name) + _long(0 if name == self.unlimited else n) for name, n in self.lengths.items()]
+        variables = [
+            _text(v.name)
+            + _long(len(v.dimensions), *map(list(self.lengths).index, v.dimensions))
+            + _attributes(v.attributes)
+            + _tag(_TYPES[v.dtype])
+            + _long(8 * prod(self._shape(v)), offsets.get(v.name, 0))
+            for v in self.variables
+        ]
+        lists = _list(_DIMENSIONS, dimensions) + _attributes(self.attributes) + _list(_VARIABLES, variables)
+        return b"CDF\x05" + _long(self.lengths[self.unlimited]) + lists
+
+
+def _tag(number: int) -> bytes:
+    return number.to_bytes(4, "big")
+
+
+def _long(*numbers: int) -> bytes:
+    return np.array(numbers, ">i8").tobytes()
+
+
+def _text(text: str) -> bytes:
+    data = text.encode()
+    return _long(len(data)) + data + bytes(-len(data) % 4)
+
+
+def _list(tag: int, entries: list[bytes]) -> bytes:
+    return _tag(tag if entries else 0) + _long(len(entries)) + b"".join(entries)
+
+
+def _attributes(attributes: Attributes) -> bytes:
+    entries = [
+        _text(name) + (_tag(_TEXT) + _text(value) if isinstance(value, str) else _tag(_TYPES[">i8"]) + _long(1, value))
+        for name, value in attributes.items()
+    ]
+    return _list(_ATTRIBUTES, entries)

@@ -1,0 +1,79 @@
+"""The dimensions and variables of a netCDF series."""
+
+import json
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from gsbp.version import __version__
+from gsbp.views.series.cdf import Attributes, Header, Variable
+from gsbp.views.series.series import FORMAT_VERSION
+
+# With a changing mesh, the times and counts lie before the records, in room that grows by a factor when it is full.
+FIRST_ROOM, _GROWTH = 4096, 16
+_LONGEST_NAME = 200
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`nodes` counts those of the one mesh, or if that is `changing`, those of all `frames`."""
+
+    names: list[str]
+    changing: bool
+    dim: int = 0
+    is_complex: bool = False
+    frames: int = 0
+    nodes: int = 0
+    version: str = __version__
+
+    @property
+    def axes(self) -> list[str]:
+        return ["x", "y", "z"][: self.dim]
+
+    @property
+    def labels(self) -> list[str]:
+        """The names of the real fields."""
+        return [name + part for name in self.names for part in (("_real", "_imag") if self.is_complex else ("",))]
+
+    @property
+    def fields(self) -> list[str]:
+        """The labels, changed where netCDF forbids one or the mesh has it already."""
+        taken, chosen = {"time", "node", "node_count", "P", "element", *self.axes}, []
+        for label in self.labels:
+            name = unicodedata.normalize("NFC", label).encode()[:_LONGEST_NAME].decode(errors="ignore")
+            name = re.sub(r"^(?=[ -/:-@\[-^`{-\x7f])| $", "_", re.sub(r"[/\x7f]", "_", name))
+            while name in taken or (name != label and name in self.labels):
+                name += "_"
+            taken.add(name)
+            chosen.append(name)
+        return chosen
+
+    @property
+    def header(self) -> Header:
+        attributes: Attributes = {
+            "gsbp_kind": "series",
+            "format_version": FORMAT_VERSION,
+            "gsbp_version": self.version,
+            "variable_names": json.dumps(self.names, ensure_ascii=False),
+            "dim": self.dim,
+            "complex": int(self.is_complex),
+        }
+        if not self.frames:
+            return Header({"time": 0}, "time", attributes, [Variable("time", ("time",))])
+        lengths, placed = {"time": self.frames, "node": self.nodes}, {"coordinates": " ".join(self.axes)}
+        mesh = [
+            *(Variable(axis, ("node",)) for axis in self.axes),
+            Variable("P", ("node",), {"long_name": "quadrature weight", **placed}),
+            Variable("element", ("node",), {**placed}, ">i8"),
+        ]
+        fields = [
+            Variable(name, ("node",) if self.changing else ("time", "node"), {"long_name": label, **placed})
+            for name, label in zip(self.fields, self.labels, strict=True)
+        ]
+        if not self.changing:
+            return Header(lengths, "time", attributes, [*mesh, Variable("time", ("time",)), *fields])
+        room = FIRST_ROOM
+        while room < self.frames:
+            room *= _GROWTH
+        counts = Variable("node_count", ("time",), {"sample_dimension": "node"}, ">i8", room)
+        return Header(lengths, "node", attributes, [Variable("time", ("time",), room=room), counts, *mesh, *fields])

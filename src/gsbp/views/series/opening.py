@@ -1,0 +1,54 @@
+"""From a file's name to its series."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from gsbp.arrays import whole_number
+from gsbp.errors import GsbpError
+from gsbp.views.series.netcdf import NetcdfSeries
+from gsbp.views.series.paraview import ParaviewSeries
+from gsbp.views.series.series import OneProcess, Processes, Series
+from gsbp.views.vtk_grid import require_text
+
+_FORMATS: dict[str, type[Series]] = {".pvd": ParaviewSeries, ".nc": NetcdfSeries}
+
+
+def open_series(
+    path: str | os.PathLike[str],
+    names: Sequence[str],
+    *,
+    keep: int = 0,
+    changing: bool = False,
+    comm: Processes | None = None,
+) -> Series:
+    """A `.pvd` or `.nc` series of the variables `names`, which goes on after the first `keep` frames in `path`.
+
+    `changing` says that the operator may differ between frames. With `comm`, all its processes call this and `append`
+    together, each with its own part of the operator. No file stays open, so there is nothing to close.
+    """
+    kind = _format(path)
+    for name in names:
+        require_text(name, "variable")
+    if isinstance(names, str) or not names or len(set(names)) < len(names):
+        raise GsbpError(f"A series needs a list of names, a different one for each variable, not {names!r}.")
+    series = kind(Path(path).absolute(), list(names), changing, OneProcess() if comm is None else comm)
+    series.begin(whole_number(keep, "The number of frames to keep", 0))
+    return series
+
+
+def stored_frames(path: str | os.PathLike[str]) -> int:
+    """How many frames `open_series` could keep."""
+    return len(_format(path).stored(Path(path).absolute()).times)
+
+
+def _format(path: str | os.PathLike[str]) -> type[Series]:
+    if not isinstance(path, str | os.PathLike):
+        raise GsbpError(f"output must name a file, such as 'run.pvd' or 'run.nc', not {path!r}.")
+    suffix = Path(path).suffix
+    if suffix.lower() not in _FORMATS:
+        raise GsbpError(
+            f"Cannot write a series to {path}: {f'{suffix} is no format for one' if suffix else 'it has no suffix'}. "
+            "End the name in .pvd for ParaView, or in .nc for xarray."
+        )
+    return _FORMATS[suffix.lower()]

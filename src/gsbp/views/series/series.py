@@ -1,0 +1,128 @@
+"""What both formats share: the checks, and which files may be replaced."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol, TypeVar
+
+from numpy.typing import ArrayLike
+
+from gsbp.arrays import Array, finite_number, numeric_array
+from gsbp.errors import GsbpError
+from gsbp.operators.discretization import Discretization
+from gsbp.views.sampling import mesh_of
+
+FORMAT_VERSION = 1
+# A signal stops a write between pages only, so a write within one page is whole or absent.
+PAGE = 4096
+
+T = TypeVar("T")
+
+
+class Processes(Protocol):
+    """What a series needs of an mpi4py communicator."""
+
+    rank: int
+    size: int
+
+    def barrier(self) -> None: ...
+
+    def gather(self, value: T, /) -> list[T] | None: ...
+
+
+class OneProcess:
+    rank, size = 0, 1
+
+    def barrier(self) -> None:
+        pass
+
+    def gather(self, value: T, /) -> list[T]:
+        return [value]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """The variables and the frames' times in a file."""
+
+    names: list[str] = field(default_factory=list)
+    times: list[float] = field(default_factory=list)
+
+
+class Series(ABC):
+    """Frames at `times`, which are in the file as soon as `append` returns."""
+
+    def __init__(self, path: Path, names: list[str], changing: bool, comm: Processes) -> None:
+        self.path, self.names, self.changing, self.comm = path, names, changing, comm
+        self.times: list[float] = []
+
+    @classmethod
+    def stored(cls, path: Path) -> Stored:
+        """What `path` holds. Anything but a series is refused, so that it is not overwritten."""
+        if path.is_dir():
+            raise GsbpError(f"Cannot write {path}: it is a folder. Give the name of a file.")
+        with _explained(path):
+            return cls._read(path) if path.exists() and path.stat().st_size else Stored()
+
+    def begin(self, keep: int) -> None:
+        """Drop all but the first `keep` frames."""
+        stored = self.stored(self.path)
+        if keep > len(stored.times):
+            raise self.cannot_resume(f"it holds {len(stored.times)} frames, and the run has passed {keep}")
+        if keep and stored.names != self.names:
+            raise self.cannot_resume(f"it holds the variables {stored.names}, not {self.names}")
+        self.times = stored.times[:keep]
+        self.comm.barrier()
+        if self.comm.rank == 0:
+            with _explained(self.path):
+                self._cut()
+        self.comm.barrier()
+
+    def append(self, t: float, sbp: Discretization, fields: ArrayLike) -> None:
+        """Add the state `fields` at time `t`, as `(variables, size)` or flat."""
+        mesh_of(sbp, "A series")
+        t, state = finite_number(t, "A frame's time"), numeric_array(fields, "The state")
+        shape = len(self.names), sbp.size
+        if state.shape not in (shape, (shape[0] * shape[1],)):
+            raise GsbpError(f"The state has shape {state.shape}, but a series of {self.names} needs shape {shape}.")
+        if self.times and t <= self.times[-1]:
+            raise GsbpError(f"{self.path} has reached t = {self.times[-1]}. Give a later time than {t}.")
+        with _explained(self.path):
+            self._write(t, sbp, state.reshape(shape))
+        self.times.append(t)
+
+    def cannot_resume(self, cause: str) -> GsbpError:
+        return GsbpError(f"Cannot go on with {self.path}: {cause}. Restore it, or remove the checkpoint to start anew.")
+
+    @staticmethod
+    @abstractmethod
+    def _read(path: Path) -> Stored: ...
+
+    @abstractmethod
+    def _cut(self) -> None:
+        """Leave a file with the frames of `times` alone, also if these are none."""
+
+    @abstractmethod
+    def _write(self, t: float, sbp: Discretization, state: Array) -> None: ...
+
+
+def require_series(path: Path, attributes: Mapping[str, object]) -> None:
+    if str(attributes.get("gsbp_kind")) != "series":
+        raise no_series(path)
+    if str(attributes.get("format_version")) != str(FORMAT_VERSION):
+        raise GsbpError(f"{path} is a series of a newer gsbp. Upgrade, or choose another name.")
+
+
+def no_series(path: Path) -> GsbpError:
+    return GsbpError(f"{path} exists, and is no series as gsbp writes it. Remove it, or choose another name.")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise GsbpError(
+            f"Cannot write the series {path}: {error.strerror}. Check its folder, its permissions and the free space."
+        ) from error
