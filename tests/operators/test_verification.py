@@ -62,3 +62,27 @@ def test_rescaled_coupling_must_keep_the_free_stream_on_affine_meshes_only():
     assert straight.passed and "free_stream" in straight.required
     assert curved.passed and curved.required == ("sbp", "ipp")
     assert curved.max_D1 > 1e-3
+
+
+def test_accuracy_is_the_largest_error_in_a_derivative_of_a_coordinate(sbp):
+    errors = np.abs([[D.tosparse() @ x - (k == j) for j, x in enumerate(sbp.x)] for k, D in enumerate(sbp.D)])
+    result = sbp.verify()
+    assert 1e-4 < result.accuracy == pytest.approx(errors.max()) == errors[..., result.worst_node].max()
+    assert f"at ({sbp.x[0, result.worst_node]:.6g}, " in str(result).splitlines()[-1]
+
+
+def test_accuracy_sees_what_the_identities_miss(sbp):
+    P = sbp.data.P * (1 + (np.arange(sbp.size) == 500))
+    result = Discretization(replace(sbp.data, P=P)).verify()
+    assert result.passed and result.worst_node == 500 and result.accuracy == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize("coupling", ["mortar", "rescaled"])
+def test_accuracy_takes_out_the_shift_across_a_periodic_join(coupling):
+    sheared = gsbp.weave(2, periodic=True).mapped(lambda x, y: (x + y / 3, 2 * y))
+    assert gsbp.discretize(sheared, gsbp.gauss(3), coupling).verify().accuracy < 1e-12
+    joined, open_ = (
+        gsbp.discretize(gsbp.weave(6, periodic=flag).mapped(bend), gsbp.gauss(3), coupling).verify().accuracy
+        for flag in (True, False)
+    )
+    assert joined < 2 * open_

@@ -89,3 +89,9 @@ def test_too_few_points_names_the_minimum(order, least):
 def test_unknown_order_lists_the_orders():
     with pytest.raises(gsbp.GsbpError, match="2, 4, 6 or 8"):
         gsbp.finite_difference(3, 20)
+
+
+@pytest.mark.parametrize("name", ["D", "Q"])
+def test_a_dense_matrix_past_the_memory_is_refused_with_the_sparse_way(name):
+    with pytest.raises(gsbp.GsbpError, match=r"8e\+03 GB.*sparse_Q"):
+        getattr(gsbp.finite_difference(2, 10**6), name)

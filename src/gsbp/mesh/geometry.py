@@ -1,14 +1,11 @@
 """Where the elements lie: each is a box within the coordinates of a root cell."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from gsbp.arrays import EPS, Array, along, chunks, first_node
-from gsbp.errors import GsbpError
-from gsbp.mesh.shapes import Coords, Grids, Mapped, Polynomials, Shapes
-from gsbp.sbp1d.lagrange import differentiation
-from gsbp.sbp1d.spectral import spectral
+from gsbp.arrays import EPS, Array
+from gsbp.mesh.shapes import Coords, Grids, Mapped, Shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,37 +93,6 @@ class Geometry:
             if not len(active):
                 break
         return reference, np.linalg.norm(targets - self.points_at(elements, reference), axis=0)
-
-    def oriented(self, labels: Array | None = None) -> "Geometry":
-        """The same geometry with each element's orientation measured. A folded element is refused."""
-        base = self.base
-        orientation = np.empty(len(self), np.int8)
-        gridded = isinstance(base, Grids)
-        degree = len(base.reference) - 1 if isinstance(base, Polynomials) else 1
-        nodes = spectral("lobatto", max(degree, 1 + isinstance(self.shapes, Mapped))).nodes
-        for part in chunks(len(self), len(nodes) ** self.dim, budget=1 if gridded else 2**15):
-            elements = np.arange(part.start, part.stop)
-            if gridded:
-                x = self.points(elements, [np.linspace(0, 1, n + 1)[None] for n in self.intervals(elements)[0]])
-                jacobian = determinant([np.gradient(x, axis=2 + j) for j in range(self.dim)])
-            else:
-                x = self.points(elements, [nodes[None]] * self.dim)
-                x = x - first_node(x, self.dim)
-                jacobian = determinant([along(differentiation(nodes), x, 2 + j) for j in range(self.dim)])
-            jacobian = jacobian.reshape(len(elements), -1)
-            orientation[part] = np.sign(jacobian.sum(axis=1))
-            jacobian *= orientation[part, None]
-            # A Jacobian that only reaches zero, at a collapsed edge, is still usable with interior nodes.
-            folded = ~(jacobian.min(axis=1) > -1e-9 * jacobian.max(axis=1))
-            if folded.any():
-                self.refuse_folded(elements[folded][0], labels)
-        return replace(self, orientation=orientation)
-
-    def refuse_folded(self, element: int, labels: Array | None = None) -> None:
-        raise GsbpError(
-            f"{self.describe(element, labels).capitalize()} is folded or flat: its Jacobian is not positive "
-            "throughout. Check the order of its nodes, use a gentler map, or remesh there."
-        )
 
     def describe(self, element: int, labels: Array | None = None) -> str:
         """An element's name and place, for messages."""

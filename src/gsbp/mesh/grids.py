@@ -6,6 +6,7 @@ import numpy as np
 
 from gsbp.arrays import Array, real_array
 from gsbp.errors import GsbpError
+from gsbp.mesh.folds import oriented
 from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.shapes import Grids
@@ -26,7 +27,7 @@ def from_grids(blocks: Sequence[Array]) -> Mesh:
         if len(grid) != dim or grid.ndim != dim + 1 or min(grid.shape[1:]) < 2:
             raise GsbpError(f"Block {label} has {grid.shape[1:]} points. It needs at least 2 along each of {dim} axes.")
     precision = precision_of(np.concatenate([grid.ravel() for grid in grids]))
-    geometry = Geometry.of_whole_cells(Grids(grids), count, dim, precision).oriented(labels)
+    geometry = oriented(Geometry.of_whole_cells(Grids(grids), count, dim, precision), labels)
     numbers = np.arange(count * 2 * dim)
     faces = Sides.whole(numbers // (2 * dim), numbers % (2 * dim), dim)
     a, b, boundary, origin = couple_free_faces(geometry, faces, np.zeros(len(faces), bool), labels)

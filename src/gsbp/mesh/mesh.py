@@ -10,6 +10,7 @@ import numpy as np
 from gsbp.arrays import Array, read_only, require_arguments
 from gsbp.errors import GsbpError
 from gsbp.mesh.ends import join_ends
+from gsbp.mesh.folds import folded_element, oriented
 from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.periodicity import join_periodic, require_translations
 from gsbp.mesh.refinement import refine
@@ -51,11 +52,11 @@ class Mesh:
         if not callable(f):
             raise GsbpError(f"The map must be a function such as `lambda x, y: (2 * x, y)`, not {f!r}.")
         require_arguments(f, "xyz"[: self.dim], "The map")
-        geometry = replace(self.geometry, shapes=Mapped(self.geometry.shapes, f)).oriented()
+        geometry = oriented(replace(self.geometry, shapes=Mapped(self.geometry.shapes, f)))
         # A fold that runs along faces leaves each element sound, but mirrors some and not their neighbours.
         turned = geometry.orientation * self.geometry.orientation
         if (turned != turned[0]).any():
-            geometry.refuse_folded(int(np.flatnonzero(turned != np.sign(turned.sum() + 0.5))[0]))
+            raise folded_element(geometry, int(np.flatnonzero(turned != np.sign(turned.sum() + 0.5))[0]))
         if self.dim > 1:
             require_translations(geometry, self.topology)
         return Mesh(geometry, self.topology)

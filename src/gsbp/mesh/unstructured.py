@@ -7,6 +7,7 @@ import numpy as np
 
 from gsbp.arrays import EPS, Array, label_rows, real_array
 from gsbp.errors import GsbpError
+from gsbp.mesh.folds import oriented
 from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.matching.contacts import Contact, match
 from gsbp.mesh.matching.coverage import uncovered
@@ -35,7 +36,7 @@ def from_cells(
     reference = np.linspace(0, 1, nodes.shape[1]) if reference is None else np.asarray(reference, float)
     shapes = Polynomials(np.ascontiguousarray(np.moveaxis(nodes, -1, 1)), reference)
     corners = thinned(shapes.nodes, len(reference) - 1)  # Other nodes may be computed.
-    geometry = Geometry.of_whole_cells(shapes, count, dim, precision_of(corners)).oriented(labels)
+    geometry = oriented(Geometry.of_whole_cells(shapes, count, dim, precision_of(corners)), labels)
 
     a, b, free = _shared_faces(geometry, np.asarray(vertices), labels)
     names = {}

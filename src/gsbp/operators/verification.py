@@ -14,6 +14,7 @@ from gsbp.assembly.data import OperatorData
 from gsbp.engine.kernels.form import Form
 from gsbp.engine.plan.plan import Plan
 from gsbp.engine.plan.tiling import Tiling
+from gsbp.operators.accuracy import coordinate_error
 from gsbp.operators.boundary import Boundary
 from gsbp.operators.linear import Operator
 
@@ -31,6 +32,9 @@ class Verification:
     - `conservation`: `1ᵀ P D u = 1ᵀ P_b N E u`.
 
     The paper's coupling promises the last two on affine meshes only. Elsewhere they are reported but not `required`.
+
+    `accuracy` is no identity and does not bear on `passed`. It is the largest error of `D_k x_l`, which should be 1 or
+    0, with the shift across a periodic join taken out. It is reached at node `worst_node`, which `worst_at` describes.
     """
 
     sbp: float
@@ -40,6 +44,9 @@ class Verification:
     max_D1: float
     required: tuple[str, ...]
     tolerance: float = TOLERANCE
+    accuracy: float = np.nan
+    worst_node: int = 0
+    worst_at: str = ""
 
     @property
     def passed(self) -> bool:
@@ -56,7 +63,8 @@ class Verification:
                 else "FAILED"
             )
 
-        return "\n".join(f"{name:<13}{getattr(self, name):9.1e}  {verdict(name)}" for name in CHECKS)
+        lines = [f"{name:<13}{getattr(self, name):9.1e}  {verdict(name)}" for name in CHECKS]
+        return "\n".join([*lines, f"{'accuracy':<13}{self.accuracy:9.1e}  worst in {self.worst_at}"])
 
 
 def verify(data: OperatorData, tiling: Tiling, D: Sequence[Operator], P: Array, boundary: Boundary) -> Verification:
@@ -75,7 +83,9 @@ def verify(data: OperatorData, tiling: Tiling, D: Sequence[Operator], P: Array, 
     by_parts, free_stream, conservation, max_D1 = map(float, np.max(residuals, axis=0))
     ipp = float(np.max([_adjointness(data, tiling, u, v), _constants_defect(data)]))
     required = CHECKS if data.coupling == "mortar" or affine else CHECKS[:2]
-    return Verification(by_parts, ipp, free_stream, conservation, max_D1, required)
+    return Verification(
+        by_parts, ipp, free_stream, conservation, max_D1, required, TOLERANCE, *coordinate_error(data, D)
+    )
 
 
 def _imbalance(*terms: Array) -> float:

@@ -1,12 +1,16 @@
 """What every one-dimensional operator has."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import prod
 
 import numpy as np
+import psutil
 from scipy import sparse
 
-from gsbp.arrays import Array, read_only
+from gsbp.arrays import Array, along, read_only
+from gsbp.errors import GsbpError
 from gsbp.sbp1d.lagrange import lagrange, local_lagrange
 
 FINITE_DIFFERENCE = "finite_difference"
@@ -41,23 +45,45 @@ class Operator1D:
     @cached_property
     def Q(self) -> Array:
         """The undivided difference matrix."""
-        return read_only(self.sparse_Q.toarray())
+        return read_only(self.sparse_Q.toarray(out=self._dense(self.size)))
 
     @cached_property
     def D(self) -> Array:
         """The differentiation matrix."""
-        return read_only(self.Q / self.weights[:, None])
+        matrix = self.sparse_Q.toarray(out=self._dense(self.size))
+        return read_only(np.divide(matrix, self.weights[:, None], out=matrix))
 
     def interpolation(self, points: Array) -> Array:
         """The matrix that takes values at the nodes to values at `points`."""
         start, values = self.windows(np.asarray(points, float))
-        matrix = np.zeros((*start.shape, self.size))
+        matrix = self._dense(*start.shape)
         np.put_along_axis(matrix, start[..., None] + np.arange(values.shape[-1]), values, axis=-1)
         return matrix
 
     @property
     def spectral(self) -> bool:
         return self.family != FINITE_DIFFERENCE
+
+    def differentiate(self, values: Array, axis: int) -> Array:
+        """`D` along one axis. Finite differences subtract neighbours first, so that tiny cells keep their digits."""
+        if self.spectral:
+            return along(self.D, values, axis)
+        return along(self._D_of_steps, np.diff(values, axis=axis), axis)
+
+    @cached_property
+    def _D_of_steps(self) -> sparse.csr_array:
+        return of_steps(self.cheap_D)
+
+    def _dense(self, *rows: int) -> Array:
+        """Zeros with a column for each node, if they fit in memory."""
+        needed = 8.0 * prod(rows) * self.size
+        with suppress(MemoryError):
+            if needed < 1e8 or needed < psutil.virtual_memory().available:
+                return np.zeros((*rows, self.size))
+        raise GsbpError(
+            f"A dense matrix for {self.size} points needs {needed / 1e9:.3g} GB, which this process cannot have. Use "
+            "the operator's sparse_Q and weights, or discretize(box((1,), (0, 1)), operator).D[0].tosparse()."
+        )
 
     @property
     def cheap_Q(self) -> Array:
@@ -74,3 +100,16 @@ class Operator1D:
         if self.spectral:
             return np.zeros(points.shape, int), lagrange(self.nodes, points)
         return local_lagrange(self.size, 2 * self.degree, points)
+
+
+def of_steps(matrix: Array | sparse.csr_array) -> sparse.csr_array:
+    """`G` with `G @ diff(u) = matrix @ u`, for a banded matrix whose rows sum to zero."""
+    entries = sparse.csr_array(matrix).sorted_indices().tocoo()
+    count = matrix.shape[0]
+    bounds = np.searchsorted(entries.row, np.arange(count + 1))
+    first, last = entries.col[bounds[:-1]], entries.col[bounds[1:] - 1]
+    band = np.zeros((count, (last - first).max() + 1))
+    band[entries.row, entries.col - first[entries.row]] = entries.data
+    row, offset = np.nonzero(np.arange(band.shape[1]) < (last - first)[:, None])
+    values = -np.cumsum(band, axis=1)[row, offset]
+    return sparse.csr_array((values, (row, first[row] + offset)), (count, matrix.shape[1] - 1))

@@ -1,14 +1,15 @@
 """The work of `gsbp check`."""
 
+import warnings
 from pathlib import Path
-from typing import Any
 
 from gsbp.arrays import whole_number
+from gsbp.assembly.metrics import OrderTooHighError
 from gsbp.errors import GsbpError
 from gsbp.mesh.grids import grid_operators
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.shapes import Grids
-from gsbp.operators.discretization import discretize
+from gsbp.operators.discretization import Discretization, discretize
 from gsbp.readers import read_mesh
 from gsbp.sbp1d.finite_difference import minimum_points
 from gsbp.sbp1d.spectral import MAX_DEGREE, gauss
@@ -20,8 +21,8 @@ from gsbp.views.vtu import write_vtu
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
-def check(path: str, degree: int | None, picture: str | None, walls: list[str] | None) -> bool:
-    """Print what the mesh holds and its operator's residuals, and tell whether these pass."""
+def check(path: str, degree: int | None, picture: str | None, walls: list[str] | None, periodic: bool = False) -> bool:
+    """Print what the mesh holds and its operator's residuals and accuracy, and tell whether the residuals pass."""
     suffix = Path(picture or "").suffix.lower()
     if picture is not None and suffix not in (*_PICTURES, ".vtu"):
         raise GsbpError(f"Cannot tell the format of {picture!r}. End its name in .png, .pdf, .svg or .vtu.")
@@ -29,12 +30,11 @@ def check(path: str, degree: int | None, picture: str | None, walls: list[str] |
         raise GsbpError(f"--plot would overwrite the mesh {path}. Choose another name.")
     if degree is not None:
         whole_number(degree, "--degree", 1, MAX_DEGREE)
-    mesh = read_mesh(path, walls=walls)
+    mesh = read_mesh(path, walls=walls, periodic=periodic)
     if picture is not None and suffix in _PICTURES:
         _draw(mesh, picture)
     try:
-        operator, description = _operator(mesh, degree)
-        sbp = discretize(mesh, operator)
+        sbp, description = _discretized(mesh, degree)
     except GsbpError as error:
         raise GsbpError(f"{path}: {error}") from None
     print(f"{'mesh':<13}{path}\n{'operator':<13}{description}\n{summary(sbp)}", flush=True)
@@ -45,14 +45,23 @@ def check(path: str, degree: int | None, picture: str | None, walls: list[str] |
     return residuals.passed
 
 
-def _operator(mesh: Mesh, degree: int | None) -> tuple[Any, str]:
+def _discretized(mesh: Mesh, degree: int | None) -> tuple[Discretization, str]:
+    """The operator and its description. Unless a degree is given, blocks get an order that suits them."""
     base = mesh.geometry.base
     if not isinstance(base, Grids):
         degree = degree or min(max(3, geometry_degree(mesh.geometry)), MAX_DEGREE)
-        return gauss(degree), f"Gauss elements of degree {degree}"
+        return discretize(mesh, gauss(degree)), f"Gauss elements of degree {degree}"
     fewest = min(min(block.shape[1:]) for block in base.blocks)
     order = 2 * degree if degree else 4 if fewest >= minimum_points(4) else 2
-    return grid_operators(mesh, order), f"finite differences of order {order} on the file's points"
+    try:
+        return discretize(
+            mesh, grid_operators(mesh, order)
+        ), f"finite differences of order {order} on the file's points"
+    except OrderTooHighError as error:
+        if degree:
+            raise GsbpError(f"{error} Use --degree {error.order // 2}.") from None
+        warnings.warn(str(error), stacklevel=3)
+        return _discretized(mesh, error.order // 2)
 
 
 def _draw(mesh: Mesh, picture: str) -> None:

@@ -1,14 +1,13 @@
 """What `gsbp check` prints about a mesh and its operator."""
 
-from typing import Any
-
 import numpy as np
 
 from gsbp.arrays import Array, outer
 from gsbp.mesh.mesh import Mesh
+from gsbp.operators.discretization import Discretization
 
 
-def summary(sbp: Any) -> str:
+def summary(sbp: Discretization) -> str:
     """Elements, measure, boundaries, interfaces by kind, and the worst Jacobian."""
     mesh = sbp.mesh
     measure, face_measure = ("area", "length") if mesh.dim == 2 else ("volume", "area")
@@ -37,7 +36,7 @@ def interface_counts(mesh: Mesh) -> dict[str, int]:
     )
 
 
-def jacobian_ratios(sbp: Any) -> Array:
+def jacobian_ratios(sbp: Discretization) -> Array:
     """Each element's smallest Jacobian at a node over its largest: 1 for a parallelogram, 0 where it collapses."""
     ratios = np.empty(len(sbp.mesh))
     for group in sbp.data.groups:
