@@ -1,7 +1,4 @@
-"""Matrix-free operators that can also assemble themselves, and their algebra.
-
-Operators are combined with `partial` and plain functions, never closures, so that they pickle.
-"""
+"""Matrix-free operators that can also assemble themselves, and their algebra."""
 
 import warnings
 from collections.abc import Callable
@@ -16,9 +13,9 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from gsbp.arrays import Array, field, numeric_array, whole_number
 from gsbp.errors import GsbpError
+from gsbp.operators import combining
+from gsbp.operators.combining import Map, Matrix
 
-Map = Callable[[Array], Array]
-Matrix: TypeAlias = sparse.sparray | sparse.spmatrix | Array
 Operand: TypeAlias = LinearOperator | Matrix | ArrayLike
 
 _MatrixOperator = type(aslinearoperator(np.eye(1)))
@@ -57,7 +54,7 @@ class Operator(LinearOperator):
         if isinstance(x, LinearOperator):
             return _product(_as_operator(x), self)
         if sparse.issparse(x):
-            return _ColumnMatrix(x @ self.tosparse())
+            return combining.ColumnMatrix(x @ self.tosparse())
         return self.T.on_rows(numeric_array(_no_number(x), "The field"))
 
     def __mul__(self, x: Operand) -> Operand:
@@ -98,8 +95,8 @@ class Operator(LinearOperator):
         count = whole_number(exponent, "An operator's exponent", 0)
         if self.shape[0] != self.shape[1]:
             raise GsbpError(f"Only a square operator has powers, but this one has shape {self.shape}.")
-        forward, transposed = (partial(_chained, [A] * count) for A in (self, self.T))
-        return Operator(self.shape, forward, transposed, partial(_assembled_power, self, count), self.dtype)
+        forward, transposed = (partial(combining.chained, [A.on_rows] * count) for A in (self, self.T))
+        return Operator(self.shape, forward, transposed, partial(combining.raised, self.tosparse, count), self.dtype)
 
     def dot(self, x: Operand) -> Operand:
         """The product with a number, an operator, a matrix, a field, or fields as columns or, failing that, as rows."""
@@ -149,30 +146,21 @@ class Operator(LinearOperator):
 
     def _matmat(self, x: Matrix) -> Matrix:
         if sparse.issparse(x):
-            return _RowMatrix(self.tosparse() @ x)
+            return combining.RowMatrix(self.tosparse() @ x)
         return np.ascontiguousarray(self.on_rows(np.asarray(x).swapaxes(-1, -2)).swapaxes(-1, -2))
 
     def _transpose(self) -> "Operator":
-        return Operator(self.shape[::-1], self._transposed, self._forward, partial(_assembled_T, self), self.dtype)
+        return Operator(
+            self.shape[::-1], self._transposed, self._forward, partial(combining.transposed, self.tosparse), self.dtype
+        )
 
     def _adjoint(self) -> "Operator":
         if self.dtype.kind != "c":
             return self.T
-        forward, transposed = (partial(_conjugated, apply) for apply in (self._transposed, self._forward))
-        return Operator(self.shape[::-1], forward, transposed, partial(_conjugated, self.T.tosparse), self.dtype)
-
-
-class _RowMatrix(sparse.csr_array):
-    """An operator times a sparse matrix is a sparse matrix, which answers `tosparse` like any other product."""
-
-    def tosparse(self) -> sparse.csr_array:
-        return sparse.csr_array(self, copy=True)
-
-
-class _ColumnMatrix(sparse.csc_array):
-    """The same for a sparse matrix times an operator."""
-
-    tosparse = _RowMatrix.tosparse
+        forward, transposed = (partial(combining.conjugated, apply) for apply in (self._transposed, self._forward))
+        return Operator(
+            self.shape[::-1], forward, transposed, partial(combining.conjugated, self.T.tosparse), self.dtype
+        )
 
 
 def from_matrix(matrix: Matrix) -> Operator:
@@ -214,55 +202,30 @@ def _as_operator(x: Operand) -> Operator:
 
 def _multiple(A: Operator, number: complex) -> Operator:
     factor = complex(number) if np.iscomplexobj(number) else float(number.real)
-    forward, transposed, assemble = (partial(_scaled, factor, f) for f in (A.on_rows, A.T.on_rows, A.tosparse))
+    forward, transposed, assemble = (partial(combining.scaled, factor, f) for f in (A.on_rows, A.T.on_rows, A.tosparse))
     return Operator(A.shape, forward, transposed, assemble, np.result_type(A.dtype, factor))
 
 
 def _sum(A: Operator, B: Operator) -> Operator:
     if A.shape != B.shape:
         raise GsbpError(f"Operators of shapes {A.shape} and {B.shape} cannot be added: the shapes must be equal.")
-    forward, transposed = partial(_added, A.on_rows, B.on_rows), partial(_added, A.T.on_rows, B.T.on_rows)
-    assemble = partial(_added, A.tosparse, B.tosparse)
+    forward, transposed = (
+        partial(combining.added, A.on_rows, B.on_rows),
+        partial(combining.added, A.T.on_rows, B.T.on_rows),
+    )
+    assemble = partial(combining.added, A.tosparse, B.tosparse)
     return Operator(A.shape, forward, transposed, assemble, np.result_type(A.dtype, B.dtype))
 
 
 def _product(A: Operator, B: Operator) -> Operator:
     if A.shape[1] != B.shape[0]:
         raise GsbpError(f"Operators of shapes {A.shape} and {B.shape} cannot be multiplied: the inner sizes differ.")
-    forward, transposed = partial(_chained, [B, A]), partial(_chained, [A.T, B.T])
-    assemble = partial(_assembled_product, A, B)
+    forward, transposed = (
+        partial(combining.chained, [B.on_rows, A.on_rows]),
+        partial(combining.chained, [A.T.on_rows, B.T.on_rows]),
+    )
+    assemble = partial(combining.multiplied, A.tosparse, B.tosparse)
     return Operator((A.shape[0], B.shape[1]), forward, transposed, assemble, np.result_type(A.dtype, B.dtype))
-
-
-# These three serve both to apply, given a vector, and to assemble, given nothing.
-def _scaled(factor: complex, f: Callable[..., Matrix], *u: Array) -> Matrix:
-    return factor * f(*u)
-
-
-def _added(f: Callable[..., Matrix], g: Callable[..., Matrix], *u: Array) -> Matrix:
-    return f(*u) + g(*u)
-
-
-def _conjugated(f: Callable[..., Matrix], *u: Array) -> Matrix:
-    return f(*u).conj()
-
-
-def _chained(operators: list[Operator], u: Array) -> Array:
-    for A in operators:
-        u = A.on_rows(u)
-    return u if operators else u.copy()
-
-
-def _assembled_T(A: Operator) -> Matrix:
-    return A.tosparse().T
-
-
-def _assembled_product(A: Operator, B: Operator) -> Matrix:
-    return A.tosparse() @ B.tosparse()
-
-
-def _assembled_power(A: Operator, count: int) -> Matrix:
-    return sparse.linalg.matrix_power(A.tosparse(), count)
 
 
 def _no_matrix(part: LinearOperator) -> Matrix:

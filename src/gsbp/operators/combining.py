@@ -1,0 +1,60 @@
+"""How a sum, product or multiple of operators is applied and assembled.
+
+These are plain functions for `partial`, since closures do not pickle. Those that take `*u` apply an operator when
+given a vector, and assemble it when given nothing.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from scipy import sparse
+from scipy.sparse.linalg import matrix_power
+
+from gsbp.arrays import Array
+
+Map = Callable[[Array], Array]
+Matrix: TypeAlias = sparse.sparray | sparse.spmatrix | Array
+Assembler = Callable[[], sparse.csr_array]
+
+
+class RowMatrix(sparse.csr_array):
+    """An operator times a sparse matrix is a sparse matrix, which answers `tosparse` like any other product."""
+
+    def tosparse(self) -> sparse.csr_array:
+        return sparse.csr_array(self, copy=True)
+
+
+class ColumnMatrix(sparse.csc_array):
+    """The same for a sparse matrix times an operator."""
+
+    tosparse = RowMatrix.tosparse
+
+
+def scaled(factor: complex, f: Callable[..., Matrix], *u: Array) -> Matrix:
+    return factor * f(*u)
+
+
+def added(f: Callable[..., Matrix], g: Callable[..., Matrix], *u: Array) -> Matrix:
+    return f(*u) + g(*u)
+
+
+def conjugated(f: Callable[..., Matrix], *u: Array) -> Matrix:
+    return f(*u).conj()
+
+
+def chained(maps: list[Map], u: Array) -> Array:
+    for apply in maps:
+        u = apply(u)
+    return u if maps else u.copy()
+
+
+def transposed(assemble: Assembler) -> Matrix:
+    return assemble().T
+
+
+def multiplied(left: Assembler, right: Assembler) -> Matrix:
+    return left() @ right()
+
+
+def raised(assemble: Assembler, exponent: int) -> Matrix:
+    return matrix_power(assemble(), exponent)
