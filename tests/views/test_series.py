@@ -91,7 +91,7 @@ def test_a_resumed_series_equals_an_unbroken_one(tmp_path, operators, name, chan
 def test_a_series_opens_and_resumes_after_a_kill_at_any_moment(tmp_path, operators, name, changing, random):
     path, keep = tmp_path / name, 0
     open_series(path, NAMES, changing=changing)
-    for delay in random.uniform(0, 0.03, int(os.environ.get("GSBP_TEST_KILLS", 12))):
+    for delay in random.uniform(0, 0.03, 12):
         if not (writer := os.fork()):
             try:
                 extend(open_series(path, NAMES, keep=keep, changing=changing), operators, 10**4)
