@@ -1,62 +1,73 @@
-"""Two-dimensional meshes and fields, drawn with Matplotlib."""
+"""Meshes and fields, drawn with Matplotlib."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
+from numpy.typing import ArrayLike
 
-from gsbp.arrays import Array, field, rows_by_kind
+from gsbp.arrays import Array, chunks, numeric_array, rows_by_kind
 from gsbp.errors import GsbpError
-from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.mesh import Mesh
-from gsbp.sbp1d.operator import FINITE_DIFFERENCE
-from gsbp.views.sampling import even_points, even_values, geometry_degree, mesh_of
+from gsbp.operators.discretization import Discretization
+from gsbp.views.curves import broken, draw_curve, draw_elements, draw_ends
+from gsbp.views.sampling import geometry_degree, mesh_of, node_or_element_values
+from gsbp.views.slices import AXES, Plane, Slice
+from gsbp.views.surfaces import RESOLUTION, Edges, Shading, Surface
 
-# Curves and fields are sampled about this often across the whole picture.
-_RESOLUTION = 200
-# Small elements share this many samples, so that a close-up of them still looks smooth.
-_SPARE_SAMPLES = 50_000
+# Matplotlib's keywords, whose values are of many types.
+Option = Any
+
 _MOST_VECTOR_LINES = 5000
 
 
 def plot(
-    sbp: Any, u: Any = None, *, ax: Axes | None = None, edges: bool = True, colorbar: bool = True, **options: Any
+    sbp: Discretization | Mesh,
+    u: ArrayLike | None = None,
+    *,
+    ax: Axes | None = None,
+    edges: bool = True,
+    colorbar: bool = True,
+    plane: Plane = None,
+    **options: Option,
 ) -> Axes:
-    """Draw the elements of a mesh or a discretization, or the field `u` on them. Returns the axes.
+    """Draw the elements of a mesh or a discretization, or on them `u`: a field, or one value an element.
 
     `options` such as `cmap`, `norm`, `vmin` and `vmax` set the field's colours. Without a field, options such as
-    `color` and `linewidth` style the edges, and finite-difference blocks show their grid lines.
+    `color` and `linewidth` style the edges, and finite-difference blocks show their grid lines. In 1D they style the
+    curve. A 3D mesh is cut by a `plane` such as `("y", 0.25)`, or `"y"` for the middle. Returns the axes.
     """
-    mesh = sbp if isinstance(sbp, Mesh) and u is None else mesh_of(sbp, "Plotting a field")
-    if mesh.dim != 2:
-        raise GsbpError("plot draws 2D meshes only. For 3D, use gsbp.write_vtu and open the file in ParaView.")
-    if u is not None:
-        u = field(u, sbp.size, "The field")
-        if u.dtype.kind == "c":
-            raise GsbpError("The field is complex. Plot u.real, u.imag or abs(u).")
-    unknown = [name for name in options if name not in ("vmin", "vmax") and not hasattr(LineCollection, f"set_{name}")]
-    if unknown:
-        raise GsbpError(
-            f"plot has no option {unknown[0]!r}. Set titles, labels and limits on the axes that it returns."
-        )
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="compressed")[1]
-    geometry = mesh.geometry
-    detail = _detail(geometry)
-    if u is None:
-        _add_lines(ax, _grid_lines(sbp, geometry, detail), color="0.7", linewidth=0.3)
+    mesh = sbp if isinstance(sbp, Mesh) else mesh_of(sbp, "plot")
+    groups = [] if isinstance(sbp, Mesh) else sbp.data.groups
+    values = None if u is None else _values(u, sbp, mesh)
+    _require_options(options, mesh.dim)
+    if plane is not None and mesh.dim != 3:
+        raise GsbpError(f"plane cuts a 3D mesh, and this one is {mesh.dim}D. Leave it out.")
+    if mesh.dim == 1:
+        ax = ax or _new_axes()
+        if values is None:
+            draw_elements(ax, mesh.geometry, np.empty(0) if isinstance(sbp, Mesh) else sbp.x[0], options)
+            return ax
+        draw_curve(ax, mesh.geometry, groups, values, options)
+        if edges:
+            draw_ends(ax, mesh.geometry)
+        return ax
+    view = Surface(mesh.geometry, groups) if mesh.dim == 2 else Slice(mesh.geometry, groups, plane)
+    ax = ax or _new_axes()
+    if values is None:
+        _add_lines(ax, view.grid_lines(), color="0.7", linewidth=0.3)
+        _add_edges(ax, view.edges(), mesh, 1.0, color="black").set(**options)
     else:
-        _add_field(ax, sbp, u, detail, colorbar, options)
-    if edges or u is None:
-        width = float(np.clip(12 / np.sqrt(len(mesh)), 0.08, 0.7))
-        style = (
-            {"color": "black", "linewidth": width} if u is None else {"color": (0, 0, 0, 0.5), "linewidth": width / 2}
-        )
-        _add_lines(ax, _outlines(geometry, detail), **style).set(**(options if u is None else {}))
+        _add_field(ax, view.shading(values), values, colorbar, options)
+        if edges:
+            _add_edges(ax, view.edges(), mesh, 0.5, color=(0, 0, 0, 0.5))
+    if isinstance(view, Slice):
+        across, up = (name for name in AXES if name != AXES[view.axis])
+        ax.set(xlabel=across, ylabel=up, title=ax.get_title() or f"{AXES[view.axis]} = {view.level:.4g}")
     ax.set_aspect("equal")
     ax.autoscale_view()
     return ax
@@ -68,7 +79,7 @@ def add_boundary_legend(ax: Axes, mesh: Mesh) -> None:
     handles = []
     for number, mask in enumerate(topology.names.values()):
         sides = topology.boundary[mask]
-        count = max(2 * geometry_degree(geometry), _RESOLUTION // len(sides), geometry.intervals(sides.element).max())
+        count = max(2 * geometry_degree(geometry), RESOLUTION // len(sides), geometry.intervals(sides.element).max())
         lines = np.moveaxis(sides.points(geometry, [np.linspace(0, 1, count + 1)]), 0, -1)
         handles.append(_add_lines(ax, list(lines), color=f"C{number}", linewidth=2.0))
     if handles:
@@ -78,78 +89,72 @@ def add_boundary_legend(ax: Axes, mesh: Mesh) -> None:
             label.set(text=name, parse_math=False)
 
 
-def _detail(geometry: Geometry) -> Array:
-    """Into how many intervals to cut each axis of each element: a power of two that grows with its length."""
-    points = even_points(geometry, np.arange(len(geometry)), [3, 3])
-    lengths = np.stack(
-        [np.linalg.norm(np.diff(points, axis=2 + k), axis=0).sum(axis=1 + k).max(axis=1) for k in range(2)], axis=1
-    )
-    wanted = _RESOLUTION * lengths / np.ptp(points.reshape(2, -1), axis=1).max()
-    least = np.clip(np.sqrt(_SPARE_SAMPLES / len(geometry)), 2, 8)
-    return 2 ** np.round(np.log2(np.clip(wanted, least, 1024))).astype(int)
-
-
-def _outlines(geometry: Geometry, detail: Array) -> list[Array]:
-    if geometry_degree(geometry) == 1:
-        detail = np.ones_like(detail)
-    detail = np.maximum(detail, geometry.intervals(np.arange(len(geometry))))
-    ends, outlines = np.array([[0.0, 1.0]]), []
-    for elements in rows_by_kind(*detail.T):
-        s, t = (np.linspace(0, 1, count + 1)[None] for count in detail[elements[0]])
-        along_s, along_t = geometry.points(elements, [s, ends]), geometry.points(elements, [ends, t])
-        loop = [along_s[..., 0], along_t[:, :, 1, 1:], along_s[:, :, -2::-1, 1], along_t[:, :, 0, -2::-1]]
-        outlines += list(np.moveaxis(np.concatenate(loop, axis=2), 0, -1))
-    return outlines
-
-
-def _grid_lines(sbp: Any, geometry: Geometry, detail: Array) -> list[Array]:
-    """The lines through the points of finite-difference blocks, or of a mesh's structured blocks."""
-    cells = geometry.intervals(np.arange(len(geometry)))
+def _values(u: ArrayLike, sbp: Discretization | Mesh, mesh: Mesh) -> Array:
+    values = numeric_array(u, "The field")
+    if values.ndim == 2 and len(values) == 1:  # The state of a law with one variable
+        values = values[0]
     if not isinstance(sbp, Mesh):
-        for group in sbp.data.groups:
-            cells[group.elements] = [op.size - 1 if op.family == FINITE_DIFFERENCE else 1 for op in group.operators]
-    lines: list[Array] = []
-    for elements in rows_by_kind(*cells.T):
-        for axis, count in enumerate(cells[elements[0]]):
-            if count > 1:
-                intervals = np.maximum(cells[elements[0]], detail[elements].max(axis=0))
-                intervals[axis] = count
-                points = even_points(geometry, elements, intervals.tolist()).transpose(1, 2 + axis, 3 - axis, 0)
-                lines += list(points[:, 1:-1].reshape(-1, *points.shape[2:]))
-    return lines
+        values = node_or_element_values(values, sbp, "The field")
+    elif values.shape != (len(mesh),):
+        raise GsbpError(
+            f"A mesh takes one value for each of its {len(mesh)} elements, not shape {values.shape}. "
+            "Plotting a field needs the result of gsbp.discretize(mesh, operator)."
+        )
+    if values.dtype.kind == "c":
+        raise GsbpError("The field is complex. Plot u.real, u.imag or abs(u).")
+    return values
 
 
-def _add_lines(ax: Axes, lines: list[Array], **style: Any) -> LineCollection:
-    collection = LineCollection(lines, rasterized=len(lines) > _MOST_VECTOR_LINES, in_layout=False, **style)
+def _require_options(options: dict[str, Option], dim: int) -> None:
+    """A curve has no colour scale, but takes its options, so that one call serves every dimension."""
+    artist, scale = (Line2D, ("vmin", "vmax", "cmap", "norm")) if dim == 1 else (LineCollection, ("vmin", "vmax"))
+    for name in options:
+        if name not in scale and not hasattr(artist, f"set_{name}"):
+            raise GsbpError(f"plot has no option {name!r}. Set titles, labels and limits on the axes that it returns.")
+
+
+def _new_axes() -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="compressed")[1]
+
+
+def _add_edges(ax: Axes, edges: list[Edges], mesh: Mesh, weight: float, **style: Option) -> LineCollection:
+    """Small elements get thin lines, which would otherwise hide them."""
+    extent = np.ptp(np.concatenate([part.lines.reshape(-1, 2) for part in edges]), axis=0).max()
+    many = sum(len(part.lines) for part in edges) > _MOST_VECTOR_LINES
+    thinnest = np.clip(12 / len(mesh) ** (1 / mesh.dim), 0.1, 1)  # Few elements stay visible in a close-up.
+    lines, widths = [], []
+    for part in edges:
+        own = weight * 0.7 * 2 ** (np.round(2 * np.log2(np.clip(24 * part.sizes / extent, thinnest, 1))) / 2)
+        if not many:
+            lines += list(part.lines)
+            widths += own.tolist()
+            continue
+        for rows in rows_by_kind(own):  # Matplotlib is slow with many short lines.
+            for chunk in chunks(len(rows), part.lines.shape[1], 2000):
+                lines.append(broken(part.lines[rows[chunk]]))
+                widths.append(own[rows[0]])
+    return _add_lines(ax, lines, linewidth=widths, **style)
+
+
+def _add_lines(ax: Axes, lines: list[Array], **style: Option) -> LineCollection:
+    collection = LineCollection(lines, in_layout=False, **style)
     if lines:
+        points = np.concatenate(lines)
+        collection.set_rasterized(bool(len(lines) + np.isnan(points[:, 0]).sum() > _MOST_VECTOR_LINES))
         ax.add_collection(collection, autolim=False)
-        ax.update_datalim(np.concatenate(lines))
+        ax.update_datalim([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
     return collection
 
 
-def _add_field(ax: Axes, sbp: Any, u: Array, detail: Array, colorbar: bool, options: dict[str, Any]) -> None:
-    """Shade each element from its own values, so that jumps between elements show."""
-    points, values, triangles, count = [], [], [], 0
-    for group in sbp.data.groups:
-        nodal, own = group.gather(u), detail[group.elements]
-        for axis, operator in enumerate(group.operators):
-            if operator.family == FINITE_DIFFERENCE:  # Every grid point is a sample.
-                own[:, axis] = (operator.size - 1) * np.maximum(own[:, axis] // (operator.size - 1), 1)
-        for rows in rows_by_kind(*own.T):
-            intervals = own[rows[0]].tolist()
-            points.append(even_points(sbp.mesh.geometry, group.elements[rows], intervals).reshape(2, -1))
-            values.append(even_values(nodal[rows], group.operators, intervals))
-            n = count + np.arange(values[-1].size).reshape(values[-1].shape)
-            for middle in (n[:, 1:, :-1], n[:, :-1, 1:]):
-                triangles.append(np.stack([n[:, :-1, :-1], middle, n[:, 1:, 1:]], axis=-1).reshape(-1, 3))
-            count += n.size
-    # Polynomials overshoot between nodes. The colours span the nodal values, which keeps a positive field positive.
+def _add_field(ax: Axes, shading: Shading, u: Array, colorbar: bool, options: dict[str, Option]) -> None:
+    # Polynomials overshoot between nodes. The colours stay within the nodal values, so a positive field is positive.
     finite = u[np.isfinite(u)]
-    shades = np.concatenate([part.ravel() for part in values]).clip(
-        *((finite.min(), finite.max()) if len(finite) else (0, 0))
-    )
-    x, y = np.concatenate(points, axis=1)
+    shades = shading.values.clip(*((finite.min(), finite.max()) if len(finite) else (0, 0)))
     options = {"rasterized": True, "in_layout": False} | options
-    shading = ax.tripcolor(Triangulation(x, y, np.concatenate(triangles)), shades, shading="gouraud", **options)
+    triangles = Triangulation(shading.points[0], shading.points[1], shading.triangles)
+    shaded = ax.tripcolor(triangles, shades, shading="gouraud", **options)
     if colorbar:
-        ax.figure.colorbar(shading, ax=ax)
+        counts = np.ptp(shades) > 0 and (shades == np.round(shades)).all()
+        ax.figure.colorbar(shaded, ax=ax, ticks=MaxNLocator(integer=True) if counts and "norm" not in options else None)
