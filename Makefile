@@ -1,12 +1,12 @@
 PYTHON ?= python3
-CORES ?= 8
+CORES ?= all
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-deps
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps
 
-.PHONY: paper test lint install-trial slurm-trial pins
+.PHONY: paper test lint install-trial lowest-trial conda-trial slurm-trial pins
 
 paper: .venv/installed
-	$(BIN)/snakemake --cores $(CORES)
+	@$(BIN)/gsbp run config/config.yaml --cores $(CORES)
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest --quiet --numprocesses 2
@@ -23,6 +23,12 @@ lint: .venv/installed-test
 install-trial:
 	PYTHON=$(PYTHON) .ci/install_trial
 
+lowest-trial:
+	PYTHON=$(PYTHON) .ci/lowest_trial
+
+conda-trial: .venv/installed
+	.ci/conda_trial
+
 slurm-trial: .venv/installed-test
 	.ci/slurm_trial
 
@@ -31,13 +37,16 @@ COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header 
 pins:
 	$(COMPILE) --output-file envs/requirements.txt
 	$(COMPILE) --extra test --constraint envs/requirements.txt --output-file envs/requirements-test.txt
+	sed -i.old '/^      - /d' workflow/envs/jobs.yaml && rm workflow/envs/jobs.yaml.old
+	sed -e '/^snakemake/d' -e 's/.*/      - "&"/' envs/requirements.txt >> workflow/envs/jobs.yaml
 
 .venv/installed: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gsbp needs Python 3.11 or newer: run make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(INSTALL) --requirement envs/requirements.txt
-	$(INSTALL) --editable .
-	touch $@
+	@echo "Installing gsbp and its dependencies into .venv"
+	@$(PYTHON) -m venv .venv
+	@$(INSTALL) --requirement envs/requirements.txt
+	@$(INSTALL) --editable .
+	@touch $@
 
 .venv/installed-test: envs/requirements-test.txt .venv/installed
 	$(INSTALL) --requirement envs/requirements-test.txt

@@ -1,6 +1,9 @@
 # Convergence studies of summation-by-parts operators. Without --configfile, those of config/config.yaml: the paper.
 
 
+report: "workflow/report/workflow.rst"
+
+
 include: "workflow/rules/common.smk"
 include: "workflow/rules/meshes.smk"
 include: "workflow/rules/operators.smk"

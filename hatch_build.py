@@ -7,7 +7,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-PIPELINE = ("Snakefile", "workflow", "config", "envs")
+PIPELINE = ("Snakefile", "workflow", "config", "envs", "examples")
 
 
 class PipelineHook(BuildHookInterface):

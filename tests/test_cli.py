@@ -3,9 +3,9 @@ import sys
 from dataclasses import replace
 
 import pytest
-from formats import samples
-from formats.models import grid, plot3d_text
 from matplotlib.image import imread
+from readers import samples
+from readers.models import grid, plot3d_text
 
 import gsbp
 from gsbp.cli import main

@@ -7,12 +7,10 @@ import shlex
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
 from gsbp import __version__
 from gsbp.errors import GsbpError
-from gsbp.studies import launching
+from gsbp.studies.examples import shipped_examples, write_example
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -50,24 +48,33 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser(
         "run",
         help="run the paper's studies, or your own",
-        usage="gsbp run [CONFIG.yaml] [TARGET ...] [--slurm] [SNAKEMAKE OPTIONS]",
+        usage="gsbp run [CONFIG.yaml] [TARGET ...] [--slurm] [--verbose] [SNAKEMAKE OPTIONS]",
         description="Run studies into ./results, on all cores. Then open results/report.html.",
         epilog="Other options go to Snakemake, such as --cores 2 or --dry-run. `snakemake --help` lists them.",
     )
     run.add_argument("config", nargs="?", metavar="CONFIG.yaml", help="your studies (default: the paper's)")
     run.add_argument("targets", nargs="*", metavar="TARGET", help="a file under results/, efficiency or time_error")
     run.add_argument("--slurm", action="store_true", help="submit the jobs to Slurm")
+    run.add_argument("--verbose", action="store_true", help="show Snakemake's own output in place of the progress bar")
 
-    summary = "write a commented config to start from"
+    summary = "write a commented config, or an example script, to start from"
     init = commands.add_parser("init", help=summary, description=f"{summary.capitalize()}.")
-    init.add_argument("file", nargs="?", default="study.yaml", metavar="FILE", help="a new file (default: study.yaml)")
-    names = sorted(launching.shipped_configs())
-    init.add_argument("--example", choices=names, default="starter", metavar="NAME", help=f"one of {', '.join(names)}")
+    init.add_argument("file", nargs="?", metavar="FILE", help="a new file (default: study.yaml, or a script's name)")
+    examples = shipped_examples()
+    configs, scripts = ([name for name in sorted(examples) if examples[name].suffix == end] for end in (".yaml", ".py"))
+    init.add_argument(
+        "--example",
+        type=lambda name: next((known for known, file in examples.items() if file.name == name), name),
+        choices=[*configs, *scripts],
+        default="starter",
+        metavar="NAME",
+        help=f"a config: {', '.join(configs)}; or a script: {', '.join(scripts)}",
+    )
     init.set_defaults(action=_init)
 
     summary = "read a mesh file, build its operator and verify it"
     check = commands.add_parser("check", help=summary, description=f"{summary.capitalize()}.")
-    check.add_argument("mesh", metavar="MESH", help="a Gmsh, VTK, VTU, Abaqus, HOHQMesh or Plot3D file")
+    check.add_argument("mesh", metavar="MESH", help="a Gmsh, VTK, Abaqus, Exodus II, HOHQMesh, Plot3D or other file")
     check.add_argument(
         "--degree",
         type=int,
@@ -82,16 +89,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    command = launching.snakemake_command(arguments.words)
-    os.execv(command[0], command)  # Snakemake takes over this process, so signals reach it directly.
+    from gsbp.studies.terminal.session import run
+
+    return run(arguments.words)
 
 
 def _init(arguments: argparse.Namespace) -> int:
-    path = Path(arguments.file)
-    if path.suffix.lower() not in launching.CONFIG_SUFFIXES:
-        path = Path(f"{path}.yaml")
-    launching.write_config(arguments.example, path)
-    print(f"Wrote {path}. Edit it, then run: gsbp run {shlex.quote(str(path))}")
+    path, *companions = write_example(arguments.example, arguments.file)
+    program = "python" if path.suffix.lower() == ".py" else "gsbp run"
+    print(f"Wrote {' and '.join(map(str, [path, *companions]))}. Edit it, then run: {program} {shlex.quote(str(path))}")
     return 0
 
 
@@ -103,5 +109,5 @@ def _check(arguments: argparse.Namespace) -> int:
     raise GsbpError(f"{arguments.mesh}: the operator fails its verification. Look for nearly flat elements.")
 
 
-def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
     print(f"gsbp: warning: {message}", file=sys.stderr)

@@ -8,6 +8,7 @@ import pytest
 from gsbp import GsbpError
 from gsbp.studies.config.conform import schema
 from gsbp.studies.config.load import load_config
+from gsbp.studies.equations.kind import kind_of
 from gsbp.studies.study import folder_name
 
 ROOT = Path(__file__).parents[2]
@@ -233,3 +234,64 @@ def test_every_name_gets_a_harmless_folder_of_its_own():
     assert len(set(folders)) == len(names)
     assert all(re.fullmatch(r"[\w%][\w%.]*", folder) and folder != "report.html" for folder in folders)
     assert folder_name("Vågor v1.2-b") == "Vågor v1.2-b"
+
+
+@pytest.mark.parametrize(
+    ("old", "usual", "others"),
+    [
+        ("[1, 2]", "[1, 2, 3, 4]", ["1-4", "1 - 4", "1–4", "1..4", "1:4", "1 to 4", "[1-3, 4]", "1 2 3 4", "1;2;3;4"]),
+        ("[3]", "[2, 3, 4]", ["2-4", "[2-4]"]),
+        ("[2, 2]", "[3, 2]", ["3x2", "3 × 2", "3 2"]),
+        (
+            "[gauss]\n        degree: [3]",
+            "finite_difference\n        points: 13\n        order: [2, 4, 6]",
+            ["finite_difference\n        points: 13x13\n        order: 2-6"],
+        ),
+        ("map: [x, y]", "bounds: [[0, pi], [0, pi]]", ["bounds: [0, pi]", "bounds: [[0, pi]]", "bounds: 0, pi"]),
+    ],
+    ids=["levels", "degree", "box", "order", "bounds"],
+)
+def test_ranges_and_short_forms(load, old, usual, others):
+    expected = load(edited(old, usual))
+    for other in others:
+        assert load(edited(old, other)) == expected, other
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[1, 2]", "4-1", "range or a difference. Write 1-4, or 3"),
+        ("[1, 2]", "1-1000000000", "at most 64 numbers"),
+        ("box: [2, 2]", "weave: 2-4", "takes one number"),
+        ("[2, 2]", "2*2", r"Write \[2, 2\]"),
+        ("map: [x, y]", "bounds: [0-2, 0-1]", r"\[\[0, 2\], \[0, 1\]\]"),
+        ("map: [x, y]", "bounds: [0, 1, 0, 1]", r"\[\[0, 2\], \[0, 1\]\]"),
+        ("0.001", "0-1", "more than 0, not -1"),
+    ],
+)
+def test_a_near_miss_is_shown_the_right_form(load, old, new, message):
+    with pytest.raises(GsbpError, match=message):
+        load(edited(old, new))
+
+
+@pytest.mark.parametrize(("box", "levels"), [("[2, 2]", ["1", "2"]), ("[3, 3]", ["2"])])
+def test_a_region_without_a_centre_draws_a_warning_at_each_such_level(tmp_path, box, levels):
+    (tmp_path / "a.yaml").write_text(edited("map: [x, y]", "refine: x^2 + y^2 < 0.01").replace("[2, 2]", box), "utf-8")
+    warnings = "\n".join(load_config(tmp_path / "a.yaml").warnings)
+    assert re.findall(r"a.yaml, line 4 .*refine selects nothing at level (\d)", warnings) == levels
+
+
+def test_an_edit_to_an_included_file_changes_the_study(load, tmp_path):
+    def with_side(side):
+        (tmp_path / "nodes.inp").write_text(f"*NODE\n1, 0, 0\n2, {side}, 0\n3, {side}, 1\n4, 0, 1\n")
+        return load(edited("box: [2, 2]", "file: main.inp"))["wave"].mesh
+
+    (tmp_path / "main.inp").write_text("*INCLUDE, INPUT=nodes.inp\n*ELEMENT, TYPE=CPS4\n1, 1, 2, 3, 4\n")
+    assert with_side(1) == with_side(1) != with_side(3)
+
+
+def test_every_equation_of_the_schema_has_its_file_and_every_key_an_owner():
+    keys = schema()["properties"]["studies"]["additionalProperties"]["properties"]["equation"]["properties"]
+    owned = {key for name in keys["name"]["enum"] for key in kind_of({"name": name}).keys}
+    assert set(keys) - owned == {"name", "exact", "end_time", "upwind", "step_fraction"}
+    assert owned <= set(keys)

@@ -51,7 +51,7 @@ def test_the_target_times_a_users_study_one_job_at_a_time(project):
         "    operators: {family: [gauss, lobatto], degree: 4}\n"
         "    levels: [1, 2]\n    equation: {name: advection, velocity: [1, 0], exact: sin(pi * (x - t)), end_time: 0.5}"
     )
-    assert "threads: 8" in project.run("efficiency", "--cores", "8", "--configfile", "mine.yaml")
+    assert "threads: 8" in project.run("efficiency", "--cores", "8", "--verbose", "--configfile", "mine.yaml")
     table = pd.read_csv(project.results / "efficiency/work_precision.csv").set_index(["family", "level"])
     assert (table["steps"] >= table["stable_steps"]).all()
     assert (table.loc["lobatto", "stable_steps"] < table.loc["gauss", "stable_steps"]).all()

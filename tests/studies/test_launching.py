@@ -2,17 +2,19 @@ import subprocess
 import sys
 
 import pytest
+from projects import ROOT
 from snakemake.cli import parse_args, parse_config
 
 import gsbp
 from gsbp.cli import main
+from gsbp.studies import examples
 from gsbp.studies.config.load import load_config
-from gsbp.studies.launching import config_path, shipped_configs, snakemake_command
+from gsbp.studies.launching import config_path, shipped_configs, snakemake_arguments
 
 
 def parsed(*arguments):
     """What Snakemake itself makes of the arguments of `gsbp run`."""
-    return parse_args(snakemake_command(arguments)[3:])[1]
+    return parse_args(snakemake_arguments(arguments))[1]
 
 
 @pytest.mark.parametrize("name", ["mine.yaml", "a: b #c {d}.YML", 'é "x" \\.yaml'])
@@ -42,7 +44,7 @@ def test_slurm_takes_the_shipped_profile_and_options_override_it():
 @pytest.mark.parametrize("second", [["b.yaml"], ["--configfile", "b.yaml"]])
 def test_two_configs_are_refused(second):
     with pytest.raises(gsbp.GsbpError, match="one config"):
-        snakemake_command(["a.yaml", *second])
+        snakemake_arguments(["a.yaml", *second])
 
 
 def test_init_writes_a_valid_config_and_never_overwrites(tmp_path, monkeypatch, capsys):
@@ -72,3 +74,19 @@ def test_a_config_needs_no_suffix_but_a_target_stays_a_target(tmp_path, monkeypa
     assert (parsed("efficiency").config, parsed("efficiency").targets) == (None, ["efficiency"])
     with pytest.raises(gsbp.GsbpError, match="is a folder"):
         parsed("new folder")
+
+
+def test_init_writes_every_script_with_the_files_that_it_needs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for script in (ROOT / "examples").glob("*.py"):
+        assert main(["init", f"{script.stem}/mine", "--example", script.name]) == 0
+        assert (tmp_path / script.stem / "mine.py").read_bytes() == script.read_bytes()
+    assert main(["init", "--example", "poisson"]) == 0
+    assert capsys.readouterr().out.endswith("run: python poisson.py\n")
+
+    monkeypatch.setattr(examples, "PIPELINE", tmp_path)
+    (tmp_path / "examples").mkdir()
+    for name, text in {"burgers.py": "read_mesh('a.msh'); savefig('a.png')", "a.msh": "mesh", "a.png": ""}.items():
+        (tmp_path / "examples" / name).write_text(text)
+    assert main(["init", "--example", "burgers.py"]) == main(["init", "--example", "burgers"]) == 0
+    assert sorted(path.name for path in tmp_path.glob("*.*")) == ["a.msh", "burgers.py", "poisson.py", "study.yaml"]

@@ -51,7 +51,7 @@ def test_the_same_command_resumes_an_interrupted_run_and_ends_on_the_same_bits(q
     snakemake = subprocess.Popen(
         quick.command(*ARGUMENTS),
         cwd=quick.path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [str(tmp_path), os.getenv("PYTHONPATH")]))},
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )

@@ -151,3 +151,20 @@ def test_resources_grow_with_the_nodes():
     assert (resources.threads(small), resources.threads(large)) == (1, 5)
     assert resources.minutes(large, 2, study.problem) > resources.minutes(large, 2) > resources.minutes(small, 2)
     assert resources.memory_mb(large.nodes, large.elements, 2) > 4 * resources.memory_mb(small.nodes, small.elements, 2)
+
+
+@pytest.mark.parametrize(
+    ("problem", "rated"),
+    [
+        ("function: x * y", False),
+        ("function: 1e12 * x * y + 1e14", False),
+        ("function: 1e-20 * sin(3 * x)", True),
+        ("equation: {name: advection, velocity: [1, 0.5], exact: 1e5 + x - t, end_time: 1}", False),
+        ("equation: {name: advection, velocity: [1, 0.5], exact: 1e-20 * sin(x - t), end_time: 0.2}", True),
+    ],
+)
+def test_round_off_gets_no_rate_whatever_the_units(tmp_path, problem, rated):
+    text = f"mesh: {{box: 2x2, bounds: [100, 102]}}, operators: {{family: gauss, degree: 4}}, levels: 1-2, {problem}"
+    table = converged(own_study(tmp_path, text), tmp_path)
+    assert (table["max_error"] > 0).all()
+    assert table["rate"].notna().tolist() == [False, rated]

@@ -1,8 +1,11 @@
 import re
+import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
 import xarray as xr
+import yaml
 from projects import ROOT
 
 import gsbp
@@ -62,7 +65,7 @@ def test_one_output_needs_only_its_own_stages_and_two_threads_give_the_same_bits
     before = xr.load_dataset(quick.results / run)
     for name in (run, "advection/runs/gauss_4_level1.nc"):
         (quick.results / name).unlink()
-    output = quick.run(f"results/{run}", "--cores", "2", "--set-threads", "integrate=2", *QUICK)
+    output = quick.run(f"results/{run}", "--cores", "2", "--set-threads", "integrate=2", "--verbose", *QUICK)
     assert "threads: 2" in output
     assert "1 of 1 steps (100%) done" in output
     assert xr.load_dataset(quick.results / run).equals(before)
@@ -91,3 +94,23 @@ def test_a_mesh_file_is_found_beside_its_config_and_watched(project):
     assert project.planned(*arguments) == set()
     (folder / "grid.xyz").write_text("1\n2 2\n0 2 0 2\n0 0 1 1\n")
     assert project.planned(*arguments) == {mesh}
+
+
+def test_the_heavy_rules_have_benchmarks_and_the_report_says_where_the_time_went(quick):
+    for job in ("mesh_level2", "operator_gauss_4_level2", "runs_gauss_4_level2"):
+        assert pd.read_csv(quick.results / f"advection/benchmarks/{job}.tsv", sep="\t")["s"].item() > 0
+    assert "The 31 jobs behind this report took" in (quick.results / "report.html").read_text()
+
+
+def test_snakemakes_report_has_the_tables_and_figures_with_their_captions(quick):
+    quick.run("config/quick.yaml", "--report", "summary.zip")
+    with zipfile.ZipFile(quick.path / "summary.zip") as archive:
+        names, page = [Path(name).name for name in archive.namelist()], archive.read("summary/report.html").decode()
+    assert [names.count(name) for name in ("degree4.csv", "mesh.png", "error.png", "convergence.png")] == [3] * 4
+    assert "Maximum errors and rates of degree 4" in page and "The coarsest mesh." in page
+
+
+def test_the_jobs_conda_environment_names_no_other_file_and_has_the_pins():
+    listed = yaml.safe_load((ROOT / "workflow/envs/jobs.yaml").read_text())["dependencies"][-1]["pip"]
+    pins = (ROOT / "envs/requirements.txt").read_text().splitlines()
+    assert listed == [pin for pin in pins if not pin.startswith("snakemake")], "Run `make pins`."

@@ -6,13 +6,14 @@ rule timing:
         "results/efficiency/logs/{study}/degree{degree}.log",
     localrule: True
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: workflow.cores
     resources:
-        mem_mb=timing_memory,
-        runtime=small_runtime,
+        mem_mb=needs.timing_memory,
+        runtime=needs.short_runtime,
+        work_ms=30000,
     params:
-        job=timing_job,
+        job=sweep.timing_job,
         version=gsbp.__version__,
     script:
         "../scripts/timing.py"
@@ -21,21 +22,22 @@ rule timing:
 rule work_precision:
     """Plot error against CPU time, and tabulate which family is cheaper."""
     input:
-        timings=timing_files,
+        timings=sweep.timing_files,
     output:
         table="results/efficiency/work_precision.csv",
         answer="results/efficiency/answer.md",
-        figure=multiext("results/efficiency/work_precision", *FORMATS),
+        figure=figure("work_precision", "results/efficiency", category="efficiency"),
     log:
         "results/efficiency/logs/work_precision.log",
     localrule: True
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: 1
     resources:
-        mem_mb=small_memory,
-        runtime=small_runtime,
+        mem_mb=needs.gathering_memory,
+        runtime=needs.short_runtime,
+        work_ms=2000,
     params:
-        titles=timed_titles,
+        titles=sweep.timed_titles,
     script:
         "../scripts/work_precision.py"

@@ -1,23 +1,24 @@
 rule field_figures:
     """Draw the coarsest mesh, the exact solution and each family's error."""
     input:
-        operators=case_files("operators", pictured=True),
-        runs=case_files("runs", pictured=True),
+        operators=sweep.files("operators", pictured=True),
+        runs=sweep.files("runs", pictured=True),
     output:
-        mesh=multiext("results/{study}/figures/mesh", *FORMATS),
-        exact=multiext("results/{study}/figures/exact", *FORMATS),
-        error=multiext("results/{study}/figures/error", *FORMATS),
+        mesh=figure("mesh"),
+        exact=figure("exact"),
+        error=figure("error"),
     log:
         "results/{study}/logs/field_figures.log",
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: 1
     resources:
-        mem_mb=small_memory,
-        runtime=small_runtime,
+        mem_mb=needs.gathering_memory,
+        runtime=needs.short_runtime,
+        work_ms=2000,
     params:
-        rows=case_rows(pictured=True),
-        problem=of_study("problem"),
+        rows=sweep.rows(pictured=True),
+        problem=sweep.of_study("problem"),
     script:
         "../scripts/field_figures.py"
 
@@ -27,15 +28,16 @@ rule convergence_figure:
     input:
         convergence="results/{study}/convergence.csv",
     output:
-        convergence=multiext("results/{study}/figures/convergence", *FORMATS),
+        convergence=figure("convergence"),
     log:
         "results/{study}/logs/convergence_figure.log",
     localrule: True
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: 1
     resources:
-        mem_mb=small_memory,
-        runtime=small_runtime,
+        mem_mb=needs.gathering_memory,
+        runtime=needs.short_runtime,
+        work_ms=1000,
     script:
         "../scripts/convergence_figure.py"

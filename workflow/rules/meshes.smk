@@ -1,22 +1,25 @@
 rule mesh:
     """Generate or read one level of a study's mesh."""
     input:
-        file=mesh_file,
+        file=sweep.mesh_file,
     output:
         mesh="results/{study}/meshes/level{level}.nc",
     log:
         "results/{study}/logs/mesh_level{level}.log",
-    priority: case_size
+    benchmark:
+        "results/{study}/benchmarks/mesh_level{level}.tsv"
+    priority: sweep.of_case("nodes")
     group:
-        small_cases
+        needs.group
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: 1
     resources:
-        mem_mb=memory(),
-        runtime=runtime(),
+        mem_mb=needs.memory("mesh"),
+        runtime=needs.runtime("mesh"),
+        work_ms=needs.work("mesh"),
     params:
-        mesh=of_study("mesh"),
+        mesh=sweep.of_study("mesh"),
         level=number("level"),
         version=gsbp.__version__,
     script:

@@ -1,23 +1,26 @@
 rule operator:
     """Assemble an operator on a stored mesh and verify it. A failed check fails the job."""
     input:
-        mesh=mesh_of_case,
+        mesh=sweep.stored_mesh,
     output:
         operator="results/{study}/operators/{case}.nc",
         verification="results/{study}/verification/{case}.nc",
     log:
         "results/{study}/logs/operator_{case}.log",
-    priority: case_size
+    benchmark:
+        "results/{study}/benchmarks/operator_{case}.tsv"
+    priority: sweep.of_case("nodes")
     group:
-        small_cases
+        needs.group
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: 1
     resources:
-        mem_mb=memory(),
-        runtime=runtime(),
+        mem_mb=needs.memory("operator"),
+        runtime=needs.runtime("operator"),
+        work_ms=needs.work("operator"),
     params:
-        operator=operator_of_case,
-        coupling=of_study("coupling"),
+        operator=sweep.of_case("operator"),
+        coupling=sweep.of_study("coupling"),
     script:
         "../scripts/assemble.py"

@@ -1,22 +1,23 @@
 rule rates:
     """Gather a study's errors with their rates, and its operators' residuals."""
     input:
-        runs=case_files("runs"),
-        checks=case_files("verification"),
+        runs=sweep.files("runs"),
+        checks=sweep.files("verification"),
     output:
-        convergence="results/{study}/convergence.csv",
-        verification="results/{study}/verification.csv",
+        convergence=reported("results/{study}/convergence.csv", "errors_and_rates"),
+        verification=reported("results/{study}/verification.csv", "residuals"),
     log:
         "results/{study}/logs/rates.log",
     localrule: True
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: 1
     resources:
-        mem_mb=small_memory,
-        runtime=small_runtime,
+        mem_mb=needs.gathering_memory,
+        runtime=needs.short_runtime,
+        work_ms=300,
     params:
-        rows=case_rows(),
-        published=of_study("published"),
+        rows=sweep.rows(),
+        published=sweep.of_study("published"),
     script:
         "../scripts/rates.py"

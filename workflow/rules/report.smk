@@ -1,20 +1,21 @@
 rule report_page:
     """One offline page with the findings, tables, figures and residuals of every study."""
     input:
-        results=report_inputs,
+        results=sweep.report_inputs,
     output:
-        page="results/report.html",
+        page=reported("results/report.html", "findings", category="All studies"),
     log:
         "results/logs/report.log",
     localrule: True
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: 1
     resources:
-        mem_mb=small_memory,
-        runtime=small_runtime,
+        mem_mb=needs.gathering_memory,
+        runtime=needs.short_runtime,
+        work_ms=400,
     params:
-        studies=report_studies,
-        config=config_text,
+        studies=sweep.report_studies,
+        config=sweep.report_config,
     script:
         "../scripts/report_page.py"

@@ -6,19 +6,22 @@ rule differentiate:
         run="results/{study}/runs/{case}.nc",
     log:
         "results/{study}/logs/runs_{case}.log",
+    benchmark:
+        "results/{study}/benchmarks/runs_{case}.tsv"
     wildcard_constraints:
-        study=folders(solving=False),
-    priority: case_size
+        study=sweep.folders(solving=False),
+    priority: sweep.of_case("nodes")
     group:
-        small_cases
+        needs.group
     conda:
-        CONDA
-    threads: case_threads
+        "../envs/jobs.yaml"
+    threads: needs.threads
     resources:
-        mem_mb=memory(run=True),
-        runtime=runtime(run=True),
+        mem_mb=needs.memory("run"),
+        runtime=needs.runtime("run"),
+        work_ms=needs.work("run"),
     params:
-        problem=of_study("problem"),
+        problem=sweep.of_study("problem"),
     script:
         "../scripts/differentiate.py"
 
@@ -31,19 +34,22 @@ rule integrate:
         run="results/{study}/{runs}/{case}.nc",
     log:
         "results/{study}/logs/{runs}_{case}.log",
+    benchmark:
+        "results/{study}/benchmarks/{runs}_{case}.tsv"
     wildcard_constraints:
-        study=folders(solving=True),
-    priority: case_size
+        study=sweep.folders(solving=True),
+    priority: sweep.of_case("nodes")
     group:
-        small_cases
+        needs.group
     conda:
-        CONDA
-    threads: case_threads
+        "../envs/jobs.yaml"
+    threads: needs.threads
     resources:
-        mem_mb=memory(run=True),
-        runtime=runtime(run=True),
+        mem_mb=needs.memory("run"),
+        runtime=needs.runtime("run"),
+        work_ms=needs.work("run"),
     params:
-        problem=of_study("problem"),
+        problem=sweep.of_study("problem"),
         step_divisor=step_divisor,
     script:
         "../scripts/integrate.py"

@@ -3,20 +3,25 @@ rule table:
     input:
         convergence="results/{study}/convergence.csv",
     output:
-        csv="results/{study}/tables/degree{degree}.csv",
+        csv=reported(
+            "results/{study}/tables/degree{degree}.csv",
+            "table",
+            result="table of degree {degree}",
+        ),
         markdown="results/{study}/tables/degree{degree}.md",
         latex="results/{study}/tables/degree{degree}.tex",
     log:
         "results/{study}/logs/table_degree{degree}.log",
     localrule: True
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: 1
     resources:
-        mem_mb=small_memory,
-        runtime=small_runtime,
+        mem_mb=needs.gathering_memory,
+        runtime=needs.short_runtime,
+        work_ms=100,
     params:
         degree=number("degree"),
-        title=of_study("title"),
+        title=sweep.of_study("title"),
     script:
         "../scripts/table.py"

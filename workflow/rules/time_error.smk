@@ -1,21 +1,22 @@
 rule compare_steps:
     """Measure each run's time error against the run with half its step."""
     input:
-        runs=case_files("runs"),
-        halved=case_files("half_step_runs"),
+        runs=sweep.files("runs"),
+        halved=sweep.files("half_step_runs"),
     output:
-        table="results/{study}/time_error.csv",
+        table=reported("results/{study}/time_error.csv", "time_error"),
     log:
         "results/{study}/logs/time_error.log",
     localrule: True
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: 1
     resources:
-        mem_mb=small_memory,
-        runtime=small_runtime,
+        mem_mb=needs.gathering_memory,
+        runtime=needs.short_runtime,
+        work_ms=500,
     params:
-        rows=case_rows(),
+        rows=sweep.rows(),
     script:
         "../scripts/compare_steps.py"
 
@@ -23,17 +24,18 @@ rule compare_steps:
 rule judge_steps:
     """Fail unless every time error is under 0.1 % of the spatial error."""
     input:
-        tables=time_error_tables,
+        tables=sweep.time_error_tables,
     output:
         verdict="results/time_error.txt",
     log:
         "results/logs/judge_steps.log",
     localrule: True
     conda:
-        CONDA
+        "../envs/jobs.yaml"
     threads: 1
     resources:
-        mem_mb=small_memory,
-        runtime=small_runtime,
+        mem_mb=needs.gathering_memory,
+        runtime=needs.short_runtime,
+        work_ms=100,
     script:
         "../scripts/judge_steps.py"

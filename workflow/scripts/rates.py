@@ -1,7 +1,7 @@
-from gsbp.studies.job import job
+from gsbp_job import job
 
 with job(snakemake) as (inputs, outputs, params):  # noqa: F821
     from gsbp.studies.stages.rates import write_convergence, write_verification
 
     write_convergence(params.rows, inputs.runs, params.published, outputs.convergence)
-    write_verification(params.rows, inputs.checks, outputs.verification)
+    write_verification(params.rows, inputs.checks, inputs.runs, outputs.verification)

@@ -1,4 +1,4 @@
-from gsbp.studies.job import job
+from gsbp_job import job
 
 with job(snakemake) as (inputs, outputs, params):  # noqa: F821
     from gsbp.studies.pages.report import write_report

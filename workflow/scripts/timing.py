@@ -1,4 +1,4 @@
-from gsbp.studies.job import job
+from gsbp_job import job
 
 with job(snakemake, threads=1) as (inputs, outputs, params):  # noqa: F821
     from gsbp.studies.efficiency.timing import measure

@@ -1,11 +1,13 @@
 """Derivatives and source terms, derived with sympy and handed on as formulas."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import sympy
+from sympy import Expr
+from sympy.printing import StrPrinter
 
+from gsbp.arrays import Array
 from gsbp.errors import GsbpError
 from gsbp.studies.formulas import ARITHMETIC, Tree, parse
 
@@ -15,18 +17,18 @@ _LARGEST_WHOLE_EXPONENT = 64
 class _Sign(sympy.Function):
     """sympy's own sign and abs are complex functions, whose derivatives hold deltas and real parts."""
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> Expr:
         return sympy.S.Zero
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: StrPrinter) -> str:
         return f"sign({printer.doprint(self.args[0])})"
 
 
 class _Abs(sympy.Function):
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> Expr:
         return _Sign(self.args[0])
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: StrPrinter) -> str:
         return f"abs({printer.doprint(self.args[0])})"
 
 
@@ -39,7 +41,7 @@ _OWN = {
 }
 
 
-def expression(tree: Tree) -> Any:
+def expression(tree: Tree) -> Expr:
     """The sympy form of a parsed formula. Its numbers stay floats, since exact powers can take forever."""
     if not isinstance(tree, tuple):
         return sympy.Symbol(tree) if isinstance(tree, str) else sympy.Float(tree, 17)
@@ -56,12 +58,12 @@ def expression(tree: Tree) -> Any:
     return result
 
 
-def derivative(u: Any, variable: str) -> Any:
+def derivative(u: Expr, variable: str) -> Expr:
     """`∂u/∂variable`."""
     return u.diff(sympy.Symbol(variable))
 
 
-def formula(terms: Sequence[Any], variables: Sequence[str]) -> str:
+def formula(terms: Sequence[Expr], variables: Sequence[str]) -> str:
     """The text of a sum of expressions, or "0" if they cancel."""
     if _cancel(terms):
         return "0"
@@ -73,15 +75,15 @@ def formula(terms: Sequence[Any], variables: Sequence[str]) -> str:
     return text
 
 
-def _cancel(terms: Sequence[Any]) -> bool:
+def _cancel(terms: Sequence[Expr]) -> bool:
     """Whether the sum vanishes as a rational function of its variables and its calls, taken as independent.
 
     It can miss a zero, which only costs time. Unlike `simplify`, it always ends quickly.
     """
     random = np.random.default_rng(0)
-    samples: dict[Any, Any] = {}
+    samples: dict[Expr, Array] = {}
 
-    def sample(part: Any) -> Any:
+    def sample(part: Expr) -> Array | np.float64:
         if part.is_Number:
             return np.float64(part)
         if part.is_Add or part.is_Mul:

@@ -1,9 +1,11 @@
 """Find the workflow, in a wheel or in a checkout, and start Snakemake on it."""
 
 import os
+import re
 import shlex
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
@@ -26,18 +28,39 @@ def shipped_configs() -> dict[str, Path]:
     return {"paper" if file.stem == "config" else file.stem: file for file in files}
 
 
-def write_config(name: str, path: Path) -> None:
-    """Copy a shipped config to a new file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with open(path, "xb") as file:
-            file.write(shipped_configs()[name].read_bytes())
-    except FileExistsError:
-        raise GsbpError(f"{path} exists, and is left as it is. Name a new file: gsbp init other.yaml") from None
+def config_name(path: Path) -> str:
+    """What a report calls its config: the path from the working folder, which may move, or "paper"."""
+    path, folder = path.resolve(), Path.cwd().resolve()
+    if path == shipped_configs()["paper"].resolve():
+        return "paper"
+    return os.fsencode(path.relative_to(folder) if path.is_relative_to(folder) else path).decode(errors="replace")
 
 
-def snakemake_command(arguments: Sequence[str]) -> list[str]:
-    """The command line for `gsbp run`, whose arguments are a config, `--slurm`, and Snakemake's own."""
+def default_notice(targets: Sequence[str]) -> str:
+    """What a run without a config is about to do, and how to run a config that lies in this folder."""
+    if list(targets) == ["efficiency"]:
+        notice = "No config is given, so this times the studies of gsbp's own efficiency.yaml."
+    else:
+        notice = "No config is given, so this runs the paper's studies." + " They take some minutes." * (not targets)
+    found = sorted(path.name for path in Path().iterdir() if _holds_studies(path))
+    commands = " or ".join(f"`gsbp run {shlex.quote(name)}`" for name in found[:3])
+    return notice + (f"\nThis folder has a config of its own. For that, give {commands}." if found else "")
+
+
+def _holds_studies(path: Path) -> bool:
+    if path.suffix.lower() not in CONFIG_SUFFIXES or not path.is_file():
+        return False
+    with suppress(OSError), path.open("rb") as file:
+        start = file.read(2**16).replace(b"\0", b"")  # UTF-16 too.
+        return bool(re.search(rb"(?im)^\W*studies\W*:", start))
+    return False
+
+
+def snakemake_arguments(arguments: Sequence[str]) -> list[str]:
+    """Snakemake's arguments for those of `gsbp run`: a config, `--slurm`, `--verbose`, and Snakemake's own."""
+    arguments = list(arguments)
+    if "--verbose" in arguments:  # A second one is Snakemake's.
+        arguments.remove("--verbose")
     configs = [word for before, word in pairwise(["", *arguments]) if _is_config(before, word)]
     others = [word for before, word in pairwise(["", *arguments]) if not _is_config(before, word)]
     if others and others[0] == arguments[0] and (found := _config_without_suffix(others[0])):
@@ -47,7 +70,8 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
         raise GsbpError(f"A run takes one config, not {' and '.join(configs + own_configs)}. Run them one by one.")
 
     # Snakemake keeps the last of a repeated option, so the user's come after the defaults.
-    defaults = ["--cores", "all"]
+    # The greedy scheduler follows the rules' priorities, and spares an integer program at every job.
+    defaults = ["--cores", "all", "--scheduler", "greedy"]
     if "--slurm" in others:
         if not find_spec("snakemake_executor_plugin_slurm"):
             raise GsbpError("--slurm needs Snakemake's plugin: pip install snakemake-executor-plugin-slurm")
@@ -60,7 +84,7 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
     if configs:
         # Snakemake strips the value's quotes and reads it as YAML, which only a URL is sure to survive.
         defaults += ["--config", f"file={Path(configs[0]).absolute().as_uri()}"]
-    return [sys.executable, "-m", "snakemake", *defaults, "--snakefile", str(PIPELINE / "Snakefile"), *others]
+    return [*defaults, "--snakefile", str(PIPELINE / "Snakefile"), *others]
 
 
 def config_path(value: str) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from gsbp.studies.study import Case, Spec
+from gsbp.studies.study import Case, Spec, Study
 
 # Python with its libraries, and the compiler at work.
 BASE_MB = 500
@@ -15,8 +15,8 @@ BASE_MINUTES = 10
 # A case up to this size takes less time than a queue does.
 SMALL_NODES = 100_000
 
-_BYTES_PER_NODE = {2: 400, 3: 700}
-_BYTES_PER_ELEMENT = {2: 3000, 3: 12000}
+_BYTES_PER_NODE = {1: 300, 2: 400, 3: 700}
+_BYTES_PER_ELEMENT = {1: 1000, 2: 3000, 3: 12000}
 _BYTES_PER_UNKNOWN = 100
 
 # Below this many nodes a thread, a sweep is faster with more jobs at once than with more threads a job.
@@ -27,6 +27,12 @@ _MAX_THREADS = 8
 _SETUP_SECONDS_PER_NODE = 2e-5
 _SECONDS_PER_UNKNOWN_AND_STEP = 5e-8
 _STEPS_PER_NODE_ACROSS = 20
+
+# Typical, for the progress bar. Only their ratios matter much.
+_JOB_SECONDS = 0.15
+_STAGE_SECONDS_PER_NODE = {"mesh": 1e-6, "operator": 2.5e-6, "run": 1.2e-6}
+_TYPICAL_SECONDS_PER_UNKNOWN_AND_STEP = 2e-8
+_TYPICAL_SECONDS_PER_STEP = 1e-4
 
 
 def memory_mb(nodes: int, elements: int, dim: int, problem: Spec | None = None) -> int:
@@ -48,6 +54,17 @@ def minutes(case: Case, dim: int, problem: Spec | None = None) -> int:
         steps = _STEPS_PER_NODE_ACROSS * case.nodes ** (1 / dim) / problem["step_fraction"]
         seconds += steps * case.nodes * len(problem["exact"]) * _SECONDS_PER_UNKNOWN_AND_STEP
     return BASE_MINUTES + int(seconds / 60)
+
+
+def work_seconds(case: Case, study: Study, stage: str) -> float:
+    """About the CPU time of a case's "mesh", "operator" or "run", for waves that cross half the mesh in unit time."""
+    seconds = _JOB_SECONDS + case.nodes * _STAGE_SECONDS_PER_NODE[stage]
+    if stage == "run" and study.solves:
+        problem = study.problem
+        steps = (case.degree + 1) / 3 * case.nodes ** (1 / study.dim) * problem["end_time"] / problem["step_fraction"]
+        unknowns = case.nodes * len(problem["exact"])
+        seconds += steps * (_TYPICAL_SECONDS_PER_STEP + unknowns * _TYPICAL_SECONDS_PER_UNKNOWN_AND_STEP)
+    return seconds
 
 
 def machine_memory_mb() -> float:

@@ -66,6 +66,13 @@ class Study:
         return "exact" in self.problem
 
     @property
+    def outline(self) -> Spec:
+        """What the report needs besides the result files."""
+        names = ("name", "folder", "title", "coupling", "problem", "published", "compare_with")
+        mesh_levels = {name: case.mesh_level for name, case in self.cases.items()}
+        return {name: getattr(self, name) for name in names} | {"cases": mesh_levels}
+
+    @property
     def pictured(self) -> list[Case]:
         """The cases whose errors are mapped: each family at the coarsest level and the degree nearest the paper's 4."""
         ranked = sorted(self.cases.values(), key=lambda case: (case.level, abs(case.degree - 4)))

@@ -7,22 +7,23 @@ import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import jsonschema
 import yaml
 
 from gsbp.errors import GsbpError
 from gsbp.studies.config.document import Place
+from gsbp.studies.config.lists import as_range, entries
 from gsbp.studies.formulas import nearest, parse
+from gsbp.studies.study import Spec
 
 MAX_VALUES = 50_000
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _LIMITS = {
-    "minimum": "It must be at least {}.",
-    "maximum": "It must be at most {}.",
-    "exclusiveMinimum": "It must be more than {}.",
+    "minimum": "It must be at least {}, not {:g}.",
+    "maximum": "It must be at most {}, not {:g}.",
+    "exclusiveMinimum": "It must be more than {}, not {:g}.",
     "minItems": "It needs at least {} value(s).",
     "maxItems": "It takes at most {} values.",
     "minProperties": "It needs at least {} entry.",
@@ -33,20 +34,20 @@ _LIMITS = {
 
 
 @cache
-def schema() -> dict[str, Any]:
+def schema() -> Spec:
     """The JSON schema of a config."""
     return yaml.safe_load(Path(__file__).with_name("schema.yaml").read_text(encoding="utf-8"))
 
 
-def conform(root: yaml.Node, place: Place) -> dict[str, Any]:
+def conform(root: yaml.Node, place: Place) -> Spec:
     """The checked contents of a file. `place` learns the line of every value."""
     try:
-        values = _Reader().value(root, schema(), place)
+        values = _Reader().mapping(root, schema(), place)
     except RecursionError as error:
         raise place.error("An alias refers to itself. Write the values out.") from error
     for problem in jsonschema.Draft202012Validator(schema()).iter_errors(values):
         limit = _LIMITS.get(str(problem.validator))
-        message = limit.format(problem.validator_value) if limit else f"{problem.message}. Add it."
+        message = limit.format(problem.validator_value, problem.instance) if limit else f"{problem.message}. Add it."
         raise Place(place.file, tuple(problem.absolute_path), place.lines).error(message)
     return values
 
@@ -67,20 +68,21 @@ class _Reader:
         if self.steps > MAX_VALUES:
             raise place.error(f"The config expands to more than {MAX_VALUES} values. Use fewer aliases, or split it.")
 
-    def value(self, node: yaml.Node, rule: dict[str, Any], place: Place) -> Any:
+    def value(self, node: yaml.Node, rule: Spec, place: Place) -> object:
         self.step(place, 1 + len(node.value) // 100)
         place.lines.setdefault(place.keys, node.start_mark.line + 1)
         if rule.get("type") == "object":
             return self.mapping(node, rule, place)
         if rule.get("type") == "array":
-            items = _items(node, rule["items"])
+            with place.blamed():
+                items = entries(node, rule)
             return [self.value(item, rule["items"], place / index) for index, item in enumerate(items)]
         if not isinstance(node, yaml.ScalarNode):
             raise place.error("This takes a single value. If it is text with a colon or brackets, put it in quotes.")
         with place.blamed():
             return _scalar(node.value.strip(), rule)
 
-    def mapping(self, node: yaml.Node, rule: dict[str, Any], place: Place) -> dict[str, Any]:
+    def mapping(self, node: yaml.Node, rule: Spec, place: Place) -> Spec:
         known = rule.get("properties")
         values = {}
         for key, (line, child) in self.pairs(node, known, place).items():
@@ -115,31 +117,11 @@ class _Reader:
         return merged | own
 
 
-def _items(node: yaml.Node, rule: dict[str, Any]) -> list[yaml.Node]:
-    """The entries of a list. A single value is a list of one, and so is `1, 2` a list of two."""
-    nodes = node.value if isinstance(node, yaml.SequenceNode) else [node]
-    if rule.get("type") in ("object", "array") or not all(isinstance(n, yaml.ScalarNode) for n in nodes):
-        return nodes
-    if rule.get("type") == "string" and rule.get("format") != "formula":
-        return nodes
-    # YAML cuts `[atan2(y, x), y]` at every comma. Only those outside round brackets separate entries.
-    items: list[yaml.Node] = []
-    depth = 0
-    for scalar in nodes:
-        for piece in scalar.value.split(","):
-            if depth > 0:
-                items[-1].value += f", {piece.strip()}"
-            else:
-                items.append(yaml.ScalarNode(scalar.tag, piece, scalar.start_mark))
-            depth += piece.count("(") - piece.count(")")
-    return items
-
-
 def _word(text: str) -> str:
     return re.sub(r"[\s-]+", "_", text.strip().lower())
 
 
-def _scalar(text: str, rule: dict[str, Any]) -> Any:
+def _scalar(text: str, rule: Spec) -> str | float | None:
     kind = rule.get("type")
     if kind == "string":
         return text
@@ -152,10 +134,13 @@ def _scalar(text: str, rule: dict[str, Any]) -> Any:
             if choice.replace("_", "") == _word(text).replace("_", ""):
                 return choice
         raise GsbpError(f"Unknown value {text!r}. {nearest(text, rule['enum'])}")
+    if kind == "integer" and (ends := as_range(text)) and ends[0] <= ends[1]:
+        raise GsbpError(f"{text!r} is a range, and this takes one number. Only levels, degree and order take ranges.")
     try:
         number = parse(re.sub(r"^0+(?=\d)", "", text), ())
     except GsbpError as error:
         raise GsbpError(f"{text!r} is not a finite number. Write one such as 4, 0.5, 1e-3 or 2*pi.") from error
+    assert isinstance(number, float)
     if kind == "integer" and not number.is_integer():
         raise GsbpError(f"{text!r} is not a whole number. Write one such as 4.")
     return int(number) if kind == "integer" else number

@@ -2,6 +2,7 @@
 
 import os
 import unicodedata
+import warnings
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -13,20 +14,24 @@ from gsbp.studies.config.mesh_section import mesh_spec
 from gsbp.studies.config.operator_section import study_cases
 from gsbp.studies.config.problem_section import problem_spec
 from gsbp.studies.formulas import AXES, nearest, parse
+from gsbp.studies.launching import config_name
 from gsbp.studies.resources import machine_memory_mb, memory_mb
-from gsbp.studies.stages.meshes import base_mesh, shaped
+from gsbp.studies.stages.meshes import base_mesh, build_mesh, shaped
 from gsbp.studies.study import Spec, Study, folder_name, operator_label
 
 _MAX_FOLDER_BYTES = 200
+_QUICKLY_BUILT = 2000
 
 
 @dataclass(frozen=True)
 class Config:
-    """The text of a config file, and its studies by the names of their folders."""
+    """The name and the text of a config file, and its studies by the names of their folders."""
 
+    name: str
     text: str
     studies: dict[str, Study]
     memory_mb: float
+    warnings: list[str]
 
 
 def load_config(path: str | os.PathLike[str]) -> Config:
@@ -37,6 +42,7 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     limit = 1000 * values["max_memory_gb"] if "max_memory_gb" in values else machine_memory_mb()
     studies: dict[str, Study] = {}
     folders: dict[str, str] = {}
+    notes: list[str] = []
     for name, section in values["studies"].items():
         place = root / "studies" / name
         if not 0 < len(folder_name(name).encode()) <= _MAX_FOLDER_BYTES:
@@ -48,8 +54,12 @@ def load_config(path: str | os.PathLike[str]) -> Config:
         if "compare_with" in section and section["compare_with"] not in others:
             other = section["compare_with"]
             raise (place / "compare_with").error(f"There is no other study {other!r}. {nearest(other, others)}")
-        studies[folder_name(name)] = _study(name, section, limit, place)
-    return Config(text, studies, limit)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            studies[folder_name(name)] = _study(name, section, limit, place)
+        messages = (" ".join(str(entry.message).split()) for entry in caught if entry.category is UserWarning)
+        notes += [str((place / "mesh").error(message)) for message in dict.fromkeys(messages)]
+    return Config(config_name(root.file), text, studies, limit, notes)
 
 
 def _study(name: str, section: Spec, limit: float, place: Place) -> Study:
@@ -61,6 +71,10 @@ def _study(name: str, section: Spec, limit: float, place: Place) -> Study:
         needed = memory_mb(case.nodes, case.elements, coarsest.dim, problem)
         label = f"Level {case.level} of {operator_label(case.family, case.degree)} has {case.nodes:.3g} nodes and"
         _require_memory(label, needed, limit, place / "levels")
+    if "refine" in spec:  # A region can miss every centre at any level. The mesh's job checks the larger ones.
+        with (place / "mesh").blamed():
+            for level in sorted({case.mesh_level for case in cases.values() if case.elements <= _QUICKLY_BUILT}):
+                build_mesh(spec, level)
     return Study(
         name=name,
         title=section.get("title") or name,

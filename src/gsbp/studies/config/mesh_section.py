@@ -2,7 +2,10 @@
 
 import hashlib
 import os
+from contextlib import suppress
 
+from gsbp.errors import GsbpError
+from gsbp.readers import included_files
 from gsbp.studies.config.conform import as_flag
 from gsbp.studies.config.document import Place
 from gsbp.studies.formulas import AXES
@@ -19,19 +22,35 @@ def mesh_spec(section: Spec, place: Place) -> Spec:
             raise (place / "bounds").error("A mesh file has its own bounds. Use map to move or stretch it.")
         spec["file"] = os.path.realpath(place.file.parent / os.path.expanduser(spec["file"].replace("\0", "")))
         try:
-            with open(spec["file"], "rb") as file:
-                # A file that replaces another can be older than the results, so its date is not enough.
-                spec["sha256"] = hashlib.file_digest(file, "sha256").hexdigest() if os.path.isfile(file.name) else ""
+            spec["sha256"] = _checksum(spec["file"])
         except OSError as error:
             message = f"Cannot read {spec['file']}: {error.strerror}. The path is relative to the config file."
             raise (place / "file").error(message) from error
+    if len(spec.get("bounds", ())) == 1:
+        spec["bounds"] = spec["bounds"] * len(spec.get("box", (1, 1)))
     if "periodic" in spec:
         spec["periodic"] = _periodic_pairs(spec, place / "periodic")
     return dict(sorted(spec.items()))
 
 
-def _periodic_pairs(spec: Spec, place: Place) -> list[list[str]]:
-    """Pairs of boundary names, from `true`, a flag an axis, names of axes, one pair or several."""
+def _checksum(path: str) -> str:
+    """Of a file and those that it includes. A file that replaces another can be older than the results."""
+    with open(path, "rb") as file:
+        if not os.path.isfile(path):
+            return ""
+        digest = hashlib.file_digest(file, "sha256")
+    with suppress(GsbpError, OSError):  # Reading the mesh says what is wrong.
+        for included in included_files(path):
+            with open(included, "rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+def _periodic_pairs(spec: Spec, place: Place) -> list[list[str]] | bool:
+    """Pairs of boundary names, from `true`, a flag an axis, names of axes, one pair or several.
+
+    For a mesh file `true` stays as it is, and means the sides that the file declares periodic.
+    """
     entries = spec["periodic"]
     if all(len(entry) == 2 for entry in entries):
         return entries
@@ -39,6 +58,8 @@ def _periodic_pairs(spec: Spec, place: Place) -> list[list[str]]:
     flags = [as_flag(word) for word in words]
     if flags == [False]:
         return []
+    if "file" in spec and flags == [True]:
+        return True
     if "file" not in spec:
         axes = AXES[: len(spec.get("box", (1, 1)))]
         if flags == [True]:
@@ -49,6 +70,6 @@ def _periodic_pairs(spec: Spec, place: Place) -> list[list[str]]:
             return [[f"{axis}min", f"{axis}max"] for axis in axes if axis in map(str.lower, words)]
     if len(words) != 2:
         raise place.error(
-            "Give pairs of boundary names, such as [[left, right]]. A box or a weave also takes true, or axes: [x, y]."
+            "Give true, or pairs of boundary names such as [[left, right]]. A box or a weave also takes axes: [x, y]."
         )
     return [words]

@@ -1,17 +1,18 @@
 """The `function` or the `equation` of a study, with the derivatives or the source terms that it implies."""
 
-from typing import Any
-
 from gsbp.mesh.mesh import Mesh
 from gsbp.studies.calculus import derivative, expression, formula
+from gsbp.studies.config.conform import schema
 from gsbp.studies.config.document import Place
-from gsbp.studies.formulas import AXES, nearest, parse
+from gsbp.studies.config.equation_keys import EquationKeys
+from gsbp.studies.equations.kind import kind_of
+from gsbp.studies.formulas import AXES, parse
 from gsbp.studies.study import Spec
 
 # Of `solve`'s own step. It passes the target `time_error` on the paper's studies.
 STEP_FRACTION = 0.4
 
-_OWN_KEYS = {"velocity": "advection", "direction": "burgers", "speed": "acoustics", "boundaries": "acoustics"}
+_COMMON_KEYS = ("name", "exact", "end_time", "upwind", "step_fraction")
 
 
 def problem_spec(section: Spec, mesh: Mesh, place: Place) -> Spec:
@@ -27,53 +28,23 @@ def problem_spec(section: Spec, mesh: Mesh, place: Place) -> Spec:
 
 
 def _equation(section: Spec, mesh: Mesh, place: Place) -> Spec:
-    name, axes = section["name"], AXES[: mesh.dim]
-    for key, owner in _OWN_KEYS.items():
-        if key in section and owner != name:
-            own = " and ".join(other for other in _OWN_KEYS if _OWN_KEYS[other] == name)
-            raise (place / key).error(f"{key} belongs to {owner}. The equation {name} takes {own}.")
-    spec = {"upwind": True, "step_fraction": STEP_FRACTION, **section}
-    if name == "acoustics":
-        spec.setdefault("speed", 1.0)
-        spec["boundaries"] = _boundaries(section.get("boundaries"), mesh, place / "boundaries")
-    elif name == "burgers":
-        spec.setdefault("direction", [1.0] * mesh.dim)
-    for key in {"advection": ["velocity"], "burgers": ["direction"], "acoustics": []}[name]:
-        if len(spec.get(key, ())) != mesh.dim:
-            raise (place / key).error(f"The {key} needs {mesh.dim} components on this mesh, one for each axis.")
-    if len(spec["exact"]) != (1 + mesh.dim if name == "acoustics" else 1):
-        wanted = f"the pressure and {mesh.dim} velocity components" if name == "acoustics" else "one formula"
+    kind, axes = kind_of(section), AXES[: mesh.dim]
+    for key in section:
+        if key not in (*_COMMON_KEYS, *kind.keys):
+            names = schema()["$defs"]["equation_name"]["enum"]
+            owners = " and ".join(name for name in names if key in kind_of({"name": name}).keys)
+            own = ", ".join(kind.keys)
+            raise (place / key).error(f"{key} belongs to {owners}. The equation {section['name']} takes {own}.")
+    common = {key: section[key] for key in _COMMON_KEYS if key in section}
+    spec = {"upwind": True, "step_fraction": STEP_FRACTION, **common}
+    spec |= kind.settings(EquationKeys(section, axes, place), mesh)
+    unknowns = kind.unknowns(axes)
+    if len(spec["exact"]) != len(unknowns):
+        wanted = f"the list [{', '.join(unknowns)}]" if len(unknowns) > 1 else "one formula"
         raise (place / "exact").error(f"The exact solution must be {wanted}, not {len(spec['exact'])} formula(s).")
-    with (place / "velocity").blamed():
-        velocity = [expression(parse(text, axes)) for text in spec.get("velocity", ())]
+    given = EquationKeys(spec, axes, place)
+    exact = given.fields("exact", timed=True)
+    terms = kind.terms(given, exact)
     with (place / "exact").blamed():
-        exact = [expression(parse(text, (*axes, "t"))) for text in spec["exact"]]
-        spec["source"] = [
-            formula([derivative(u, "t"), *terms], (*axes, "t"))
-            for u, terms in zip(exact, _spatial_terms(spec, exact, velocity, axes), strict=True)
-        ]
-    return spec
-
-
-def _spatial_terms(spec: Spec, exact: list[Any], velocity: list[Any], axes: tuple[str, ...]) -> list[list[Any]]:
-    """For each unknown, the terms that stand beside its time derivative."""
-    u = exact[0]
-    if spec["name"] == "acoustics":
-        c = expression(spec["speed"])
-        divergence = [c * derivative(v, k) for v, k in zip(exact[1:], axes, strict=True)]
-        return [divergence, *([c * derivative(u, k)] for k in axes)]
-    if spec["name"] == "burgers":
-        velocity = [expression(component) * u for component in spec["direction"]]
-    return [[a * derivative(u, k) for a, k in zip(velocity, axes, strict=True)]]
-
-
-def _boundaries(conditions: dict[str, str] | None, mesh: Mesh, place: Place) -> dict[str, str]:
-    names = mesh.boundary_names
-    if conditions is None:
-        return dict.fromkeys(names, "exact")
-    for name in conditions:
-        if name not in names:
-            raise (place / name).error(f"The mesh has no boundary {name!r}. {nearest(name, names)}")
-    if missing := [name for name in names if name not in conditions]:
-        raise place.error(f"These boundaries have no condition: {', '.join(missing)}. Give one to each.")
-    return {name: conditions[name] for name in names}
+        sums = ([derivative(u, "t"), *others] for u, others in zip(exact, terms, strict=True))
+        return spec | {"source": [formula(parts, (*axes, "t")) for parts in sums]}

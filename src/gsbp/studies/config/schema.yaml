@@ -3,6 +3,9 @@ description: Studies for the gsbp workflow. docs/studies.md explains every key.
 type: object
 required: [studies]
 additionalProperties: false
+$defs:
+  # Each has a file of that name in gsbp/studies/equations.
+  equation_name: &equation_name {enum: [advection, burgers, acoustics]}
 properties:
   max_memory_gb: {type: number, exclusiveMinimum: 0}
   studies:
@@ -18,10 +21,15 @@ properties:
           type: object
           additionalProperties: false
           properties:
-            box: {type: array, minItems: 2, maxItems: 3, items: &count {type: integer, minimum: 1, maximum: 1000000000}}
+            box:
+              type: array
+              format: box
+              minItems: 1
+              maxItems: 3
+              items: &count {type: integer, minimum: 1, maximum: 1000000000}
             weave: *count
             file: {type: string, minLength: 1}
-            bounds: {type: array, items: {type: array, minItems: 2, maxItems: 2, items: {type: number}}}
+            bounds: {type: array, format: bounds, items: {type: array, minItems: 2, maxItems: 2, items: {type: number}}}
             periodic: {type: array, items: {type: array, minItems: 1, maxItems: 2, items: {type: string}}}
             map: &formulas {type: array, minItems: 1, items: {type: string, format: formula}}
             refine: {<<: *formulas, maxItems: 20}
@@ -33,19 +41,19 @@ properties:
             additionalProperties: false
             properties:
               family: {type: array, minItems: 1, items: &family {enum: [gauss, lobatto, radau, finite_difference]}}
-              degree: {type: array, minItems: 1, items: &degree {type: integer, minimum: 1, maximum: 20}}
-              order: {type: array, minItems: 1, items: &order {type: integer, enum: [2, 4, 6, 8]}}
-              points: {type: array, minItems: 1, maxItems: 3, items: *count}
+              degree: {type: array, format: ranges, minItems: 1, items: &degree {type: integer, minimum: 1, maximum: 20}}
+              order: {type: array, format: ranges, minItems: 1, items: &order {type: integer, enum: [2, 4, 6, 8]}}
+              points: {type: array, format: points, minItems: 1, maxItems: 3, items: *count}
               directions:
                 type: array
-                minItems: 2
+                minItems: 1
                 maxItems: 3
                 items:
                   type: object
                   required: [family]
                   additionalProperties: false
                   properties: {family: *family, degree: *degree, order: *order, points: *count}
-        levels: {type: array, minItems: 1, maxItems: 64, items: *count}
+        levels: {type: array, format: ranges, minItems: 1, maxItems: 64, items: *count}
         coupling: {enum: [mortar, rescaled]}
         function: {type: string}
         equation:
@@ -53,14 +61,14 @@ properties:
           required: [name, exact, end_time]
           additionalProperties: false
           properties:
-            name: {enum: [advection, burgers, acoustics]}
+            name: *equation_name
             exact: *formulas
             end_time: {type: number, exclusiveMinimum: 0}
             upwind: {type: boolean}
             step_fraction: {type: number, exclusiveMinimum: 0, maximum: 1}
             velocity: *formulas
             direction: {type: array, items: {type: number}}
-            speed: {type: number, exclusiveMinimum: 0}
+            speed: {type: string}
             boundaries: {type: object, additionalProperties: {enum: [exact, wall, nonreflecting]}}
         published: {enum: [operator_accuracy, advection]}
         compare_with: {type: string}

@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable
 from functools import cache
 from math import ceil, inf
-from typing import Any
 
 import pandas as pd
 
 import gsbp
+from gsbp.arrays import Array
+from gsbp.operators.discretization import Discretization
 from gsbp.stepping.step_size import SURELY_STABLE
 from gsbp.studies.csv_files import write_csv
 from gsbp.studies.stages.meshes import build_mesh
@@ -69,7 +70,7 @@ def fewest_adequate_steps(errors: Callable[[int], dict[str, float]], stable_step
 class _Trial:
     """One operator on the problem. Set-up and compilation are outside the clock."""
 
-    def __init__(self, sbp: Any, problem: Spec) -> None:
+    def __init__(self, sbp: Discretization, problem: Spec) -> None:
         self.sbp, self.end, self.equation = sbp, problem["end_time"], equation_of(problem, sbp)
         self.start, self.exact = at_nodes(problem["exact"], sbp).ravel(), at_nodes(problem["exact"], sbp, self.end)
         self.stable_steps = max(1.0, self.end / (STABILITY_LIMIT * study_stable_step(self.equation, problem, sbp)))
@@ -86,5 +87,5 @@ class _Trial:
         except gsbp.BlowUpError:
             return {"max_error": inf, "l2_error": inf}
 
-    def _solve(self, steps: int) -> Any:
+    def _solve(self, steps: int) -> Array:
         return gsbp.solve(self.equation, self.start, self.end, self.end / steps, progress=False).u

@@ -10,7 +10,6 @@ from matplotlib.ticker import NullLocator
 
 from gsbp.studies.csv_files import read_csv
 from gsbp.studies.pages.drawing import COLORS, MARKERS, panels, save
-from gsbp.studies.stages.rates import average_rate
 from gsbp.studies.study import degree_label, operator_label
 
 
@@ -44,8 +43,8 @@ def _draw_series(ax: Axes, series: pd.DataFrame, label: str, color: str, marker:
     if series["published"].notna().any():
         hollow: dict[str, Any] = {"linestyle": "none", "markersize": 9, "markerfacecolor": "none"}
         ax.plot(series["level"], series["published"], marker=marker, color=color, label=f"{label}, published", **hollow)
-    known = series[series["max_error"] > 0].tail(2)
-    slope = np.round(average_rate(known, "max_error"))
+    known = series.loc[: series["rate"].last_valid_index()].tail(2)
+    slope = np.round(known["rate"].iloc[-1])
     if slope >= 1:  # The whole slope nearest to the last rate, under the last stretch.
         levels = known["level"].to_numpy()
         errors = 0.4 * known["max_error"].iloc[-1] * (levels / levels[-1]) ** -slope

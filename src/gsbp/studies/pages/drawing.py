@@ -30,7 +30,10 @@ def panels(count: int, size: tuple[float, float], columns: int = _COLUMNS, **sha
 
 def save(figure: Figure, paths: Sequence[str]) -> None:
     """Write each format. PDFs get the TrueType fonts that journals ask for, and no date, so that reruns match."""
+    figure.draw_without_rendering()
+    box = figure.get_tightbbox().padded(0.1)
+    figure.set_layout_engine("none")  # The layout takes longer than the drawing, so all formats share one.
     for path in paths:
         with atomic_path(path) as temporary, matplotlib.rc_context({"pdf.fonttype": 42}):
             metadata = {"CreationDate": None} if path.endswith(".pdf") else None
-            figure.savefig(temporary, dpi=200, metadata=metadata, bbox_inches="tight")
+            figure.savefig(temporary, dpi=200, metadata=metadata, bbox_inches=box)

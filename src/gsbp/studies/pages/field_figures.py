@@ -1,84 +1,149 @@
-"""Pictures of a study's mesh, its exact solution and its errors."""
+"""Pictures of a study's mesh, its exact solution and its errors. In 3D they all show one plane."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, SymLogNorm
 
 import gsbp
 from gsbp.arrays import Array
+from gsbp.operators.discretization import Discretization
 from gsbp.storage.netcdf import read_dataset
-from gsbp.studies.pages.drawing import panels, save
+from gsbp.studies.equations.kind import kind_of
+from gsbp.studies.formulas import AXES
+from gsbp.studies.pages.drawing import COLORS, panels, save
 from gsbp.studies.pages.sections import plot_section
 from gsbp.studies.stages.problems import at_nodes
 from gsbp.studies.study import FINITE_DIFFERENCE, Spec, operator_label
 
 _PANEL = (4.7, 3.9)
-_SMOOTH_NODES = 40_000
+_SMOOTH_NODES = {1: 2_000, 2: 40_000, 3: 160_000}
+# An error map is logarithmic if nine nodes in ten would be in the darkest tenth of a linear one.
+_DARK = 0.1
+_MOST_DECADES = 6
 
 
-def draw_mesh(operator_path: str, paths: Sequence[str]) -> None:
+def plane_of(operator_path: str, problem: Spec) -> float | None:
+    """For a 3D study, the `z` at which the solution differs most from its mean at the end. Ties go to the middle."""
+    sbp = gsbp.load(operator_path)
+    if sbp.mesh.dim < 3:
+        return None
+    z, u = sbp.x[2], list(_exact_fields(sbp, problem).values())[-1]
+    deviation = np.abs(u - sbp.integrate(u) / sbp.integrate(1))
+    candidates, middle = z[deviation >= 0.9 * deviation.max()], (z.min() + z.max()) / 2
+    height = candidates[np.abs(candidates - middle).argmin()]
+    return float(height + 1e-9 * np.ptp(z) * (1 if height <= middle else -1))  # Off the faces, and into the mesh.
+
+
+def draw_mesh(operator_path: str, plane: float | None, paths: Sequence[str]) -> None:
     """The elements, and the grid lines of finite-difference blocks."""
-    figure, (ax,) = panels(1, (4.6, 4.6))
-    _draw(ax, gsbp.load(operator_path), None, "")
+    sbp = gsbp.load(operator_path)
+    figure, (ax,) = panels(1, (4.6, 4.6 if sbp.mesh.dim > 1 else 1.2))
+    _draw(ax, sbp, None, plane, "")
     save(figure, paths)
 
 
-def draw_exact(operator_path: str, problem: Spec, paths: Sequence[str]) -> None:
-    """The function, or the exact solution at the first and the last time. For acoustics it is the pressure."""
+def draw_exact(operator_path: str, problem: Spec, plane: float | None, paths: Sequence[str]) -> None:
+    """The function, or the first unknown of the exact solution at the first and the last time."""
     sbp = _smooth(gsbp.load(operator_path))
-    times = {f"$t$ = {t:.4g}": t for t in (0, problem["end_time"])} if "exact" in problem else {"": 0}
-    fields = [at_nodes(problem.get("exact", [problem.get("function")])[:1], sbp, t)[0] for t in times.values()]
-    low, high = np.min(fields), np.max(fields)
+    fields = _exact_fields(sbp, problem)
+    name = f"${kind_of(problem).unknowns(AXES[: sbp.mesh.dim])[0]}$" if "exact" in problem else "$u$"
+    low, high = np.min(list(fields.values())), np.max(list(fields.values()))
     signed = low < -0.05 * high and high > -0.05 * low
     norm = Normalize(-max(-low, high), max(-low, high)) if signed else Normalize(low, high)
-    colors: dict[str, Any] = {"norm": norm, "cmap": "RdBu_r" if signed else "viridis"}
-    figure, axes = panels(len(fields), _PANEL)
-    for ax, title, u in zip(axes, times, fields, strict=True):
-        _draw(ax, sbp, u, title, **colors)
-    _colorbar(axes[-1], "$p$" if problem.get("name") == "acoustics" else "$u$", **colors)
+    colors = ScalarMappable(norm, "RdBu_r" if signed else "viridis")
+    figure, axes = panels(len(fields), _PANEL, sharey=sbp.mesh.dim == 1)
+    for ax, (title, u) in zip(axes, fields.items(), strict=True):
+        _draw(ax, sbp, u, plane, title, colors)
+    if sbp.mesh.dim == 1:
+        axes[0].set_ylabel(name)
+    else:
+        _colorbar(axes[-1], name, colors)
     save(figure, paths)
 
 
-def draw_errors(rows: list[Spec], operator_paths: list[str], runs: list[str], paths: Sequence[str]) -> None:
-    """The pointwise error of each family, on a colour scale of its own."""
+def draw_errors(
+    rows: list[Spec], operator_paths: list[str], runs: list[str], plane: float | None, paths: Sequence[str]
+) -> None:
+    """The pointwise error of each family, on a scale of its own."""
     figure, axes = panels(len(rows), _PANEL)
     for ax, row, operator_path, run in zip(axes, rows, operator_paths, runs, strict=True):
-        error = read_dataset(run, "run")["error"].values
-        colors = {"norm": Normalize(0, error.max() or 1), "cmap": "magma"}
+        sbp, error = gsbp.load(operator_path), read_dataset(run, "run")["error"].values
         title = f"{operator_label(row['family'], row['degree'])}, level {row['level']}"
-        _draw(ax, gsbp.load(operator_path), error, title, edges=False, **colors)  # They would hide the largest errors.
-        _colorbar(ax, "$|e|$", **colors)
+        if sbp.mesh.dim == 1:
+            _draw_nodes(ax, sbp.x[0], error, title)
+            continue
+        distance = np.zeros(sbp.size) if plane is None else np.abs(sbp.x[2] - plane)
+        colors = ScalarMappable(error_scale(error[distance <= np.quantile(distance, 0.2)]), "magma")
+        _draw(ax, sbp, error, plane, title, colors, edges=False)  # They would hide the largest errors.
+        _colorbar(ax, "$|e|$", colors)
     save(figure, paths)
 
 
-def _smooth(sbp: Any) -> Any:
+def error_scale(error: Array) -> Normalize:
+    """Linear, unless a few nodes would leave the rest black. Then it is logarithmic, down to the typical error."""
+    largest = float(error.max())
+    if np.quantile(error, 0.9) >= _DARK * largest:
+        return Normalize(0, largest or 1)
+    floor = np.clip(np.quantile(error, 0.25), largest / 10**_MOST_DECADES, largest / 100)
+    return SymLogNorm(10 ** np.floor(np.log10(floor)), linscale=0.5, vmin=0, vmax=largest)
+
+
+def _exact_fields(sbp: Discretization, problem: Spec) -> dict[str, Array]:
+    """By their titles."""
+    if "function" in problem:
+        return {"": at_nodes([problem["function"]], sbp)[0]}
+    return {f"$t$ = {t:.4g}": at_nodes(problem["exact"][:1], sbp, t)[0] for t in (0, problem["end_time"])}
+
+
+def _smooth(sbp: Discretization) -> Discretization:
     """Enough nodes on the same mesh that the picture shows the function, not its interpolant."""
-    degree = min(int((_SMOOTH_NODES * 4 ** (sbp.mesh.dim - 2) / len(sbp.mesh)) ** (1 / sbp.mesh.dim)) - 1, 12)
+    degree = min(int((_SMOOTH_NODES[sbp.mesh.dim] / len(sbp.mesh)) ** (1 / sbp.mesh.dim)) - 1, 12)
     blocks = any(op.family == FINITE_DIFFERENCE for group in sbp.data.groups for op in group.operators)
     if blocks or len(sbp.mesh) * (degree + 1) ** sbp.mesh.dim <= sbp.size:
         return sbp
     return gsbp.discretize(sbp.mesh, gsbp.gauss(degree))
 
 
-def _draw(ax: Axes, sbp: Any, u: Array | None, title: str, edges: bool = True, **colors: Any) -> None:
-    if sbp.mesh.dim == 3:
-        plane = f"$z$ = {round(plot_section(ax, sbp, u, edges, **colors), 6) + 0:.3g}"
-        title = f"{title}, {plane}" if title else plane
+def _draw(
+    ax: Axes,
+    sbp: Discretization,
+    u: Array | None,
+    plane: float | None,
+    title: str,
+    colors: ScalarMappable | None = None,
+    edges: bool = True,
+) -> None:
+    options = {"norm": colors.norm, "cmap": colors.cmap} if colors and sbp.mesh.dim > 1 else {}
+    if plane is None:
+        gsbp.plot(sbp, u, ax=ax, edges=edges, colorbar=False, **options)
     else:
-        gsbp.plot(sbp, u, ax=ax, edges=edges, colorbar=False, **colors)
-    ax.margins(0.02)
-    ax.locator_params(nbins=5)
-    ax.set(xlabel="$x$", ylabel="$y$")
+        plot_section(ax, sbp, u, plane, edges, **options)
+        height = plane if abs(plane) > 1e-6 * np.ptp(sbp.x[2]) else 0
+        title = ", ".join(filter(None, [title, f"$z$ = {height:.3g}"]))
+    if sbp.mesh.dim > 1:
+        ax.margins(0.02)
+        ax.locator_params(nbins=5)
+        ax.set_ylabel("$y$")
+    ax.set_xlabel("$x$")
     ax.set_title(title, fontsize="medium")
 
 
-def _colorbar(ax: Axes, label: str, **colors: Any) -> None:
+def _draw_nodes(ax: Axes, x: Array, error: Array, title: str) -> None:
+    """An error has its sign taken off, so a line between its nodes would mean nothing."""
+    ax.plot(x, error, linestyle="none", marker="o", markersize=3, color=COLORS[0])
+    if isinstance(scale := error_scale(error), SymLogNorm):
+        ax.set_yscale("symlog", linthresh=scale.linthresh, linscale=0.5)
+    ax.set(xlabel="$x$", ylabel="$|e|$", ylim=(0, None))
+    ax.set_title(title, fontsize="medium")
+    ax.grid(color="0.9")
+
+
+def _colorbar(ax: Axes, label: str, colors: ScalarMappable) -> None:
     """A bar as tall as the picture, whatever the shape of the mesh."""
-    bar = ax.figure.colorbar(ScalarMappable(**colors), cax=ax.inset_axes((1.04, 0, 0.045, 1)), label=label)
-    bar.formatter.set_powerlimits((-2, 3))  # type: ignore[attr-defined]
-    bar.formatter.set_useMathText(True)  # type: ignore[attr-defined]
-    bar.ax.yaxis.set_offset_position("left")
+    bar = ax.figure.colorbar(colors, cax=ax.inset_axes((1.04, 0, 0.045, 1)), label=label)
+    if not isinstance(colors.norm, SymLogNorm):
+        bar.ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
+        bar.ax.yaxis.set_offset_position("left")

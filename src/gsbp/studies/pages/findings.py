@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gsbp.studies.published import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, agrees
-from gsbp.studies.stages.rates import average_rate
+from gsbp.studies.stages.rates import at_round_off, average_rate
 from gsbp.studies.study import operator_label
 
 _WHY = {
@@ -23,7 +23,12 @@ _WHY_STALLED = (
     "The levels may be too coarse. Otherwise, check that the formula is smooth, that it is periodic where the mesh is, "
     "and that it meets the condition of each wall or non-reflecting boundary."
 )
-_LEAST_RATE, _ROUND_OFF = 0.3, 1e-8
+_WHY_INACCURATE = (
+    "The nodes do not resolve the mesh's geometry there. Use a higher degree, a finer level or a smoother mesh. "
+    "For a mesh file, `gsbp check` says where it is worst."
+)
+_LEAST_RATE = 0.3
+LARGE_INACCURACY = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,16 +59,43 @@ def against_paper(table: pd.DataFrame, published: str) -> Finding:
 
 
 def summary(table: pd.DataFrame) -> Finding:
-    """The outcome of a study that has nothing to be compared with."""
-    best = table.loc[table["max_error"].idxmin()]
-    label = operator_label(best["family"], best["degree"])
-    sentences = [f"The smallest error is {best['max_error']:.2e} ({label}, level {best['level']})."]
-    if len(averages := _per_operator(table, "max_error").dropna()):
-        sentences.append(f"The average rates are {_span(averages, '.2f')}.")
-    stalled = averages.index[averages < _LEAST_RATE]
-    if table.set_index(["family", "degree"]).loc[stalled, "max_error"].min() > _ROUND_OFF:
-        return Finding("Does not converge", False, sentences, _WHY_STALLED)
-    return Finding("No published values", None, sentences + _family_order(table))
+    """What a study found by itself: the rates at its finest levels, or why it has none."""
+    exact, best = at_round_off(table), table.loc[table["max_error"].idxmin()]
+    if exact.all():
+        return Finding("Exact to round-off", True, [f"The largest error is {table['max_error'].max():.2e}."])
+    sentences = [f"The smallest error is {best['max_error']:.2e} ({_case(best)})."]
+    if exact.any():
+        sentences.append(f"{exact.sum()} of {len(table)} errors are at round-off, and have no rate.")
+    finest = table.assign(exact=exact).groupby(["family", "degree"], sort=False).last()
+    averages, last = _per_operator(table, "max_error").dropna(), finest["rate"].dropna()
+    if last.empty and exact.any():
+        return Finding("Reaches round-off", True, sentences)
+    if last.empty:
+        return Finding(f"Error of {best['max_error']:.2e}", None, [*sentences, "A rate needs two levels."])
+    sentences.append(f"The average rate{' is' if len(averages) == 1 else 's are'} {_span(averages, '.2f')}.")
+    slow = finest.loc[averages.index[averages < _LEAST_RATE]]
+    stalled = slow.index[~slow["exact"]]
+    if len(stalled):
+        names = "; ".join(operator_label(*operator) for operator in stalled)
+        some = [f"The error does not fall for {names}."] if len(stalled) < len(finest) else []
+        return Finding("Does not converge" + " everywhere" * bool(some), False, sentences + some, _WHY_STALLED)
+    if last.min() < _LEAST_RATE:
+        sentences.append(f"The last rate is {last.min():.2f} for {operator_label(*last.idxmin())}.")
+        return Finding("Stops converging at the finest level", False, sentences, _WHY_STALLED)
+    return Finding(f"Converges at a last rate of {_span(last, '.1f')}", True, sentences + _family_order(table))
+
+
+def inaccuracy(table: pd.DataFrame) -> list[Finding]:
+    """A warning if an operator differentiates the coordinates badly. Files of version 0.1 have no such measure."""
+    poor = table[table["accuracy"] > LARGE_INACCURACY] if "accuracy" in table else table[:0]
+    if poor.empty:
+        return []
+    worst = poor.loc[poor["accuracy"].idxmax()]
+    sentence = (
+        f"For {len(poor)} of {len(table)} operators, the derivatives of the coordinates, which are 1 or 0, are off by "
+        f"more than {LARGE_INACCURACY:g}. The worst is off by {worst['accuracy']:.2g} ({_case(worst)})."
+    )
+    return [Finding("Inaccurate operators", False, [sentence], _WHY_INACCURATE)]
 
 
 def side_by_side(own: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
@@ -109,6 +141,10 @@ def _family_order(rows: pd.DataFrame) -> list[str]:
 def _per_operator(rows: pd.DataFrame, column: str) -> pd.Series:
     groups = rows.groupby(["family", "degree"], sort=False)
     return pd.Series([average_rate(series, column) for _, series in groups], groups.size().index, dtype=float)
+
+
+def _case(row: pd.Series) -> str:
+    return f"{operator_label(row['family'], row['degree'])}, level {row['level']}"
 
 
 def _span(values: pd.Series, style: str) -> str:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from gsbp.arrays import Array
+from gsbp.operators.discretization import Discretization
 from gsbp.views.sampling import even_points, even_values
 
 # For a simplex whose corners are sorted by height: by how many lie below the plane, the edges that each piece joins.
@@ -20,12 +21,10 @@ _CUT_TETRAHEDRON = {
 _SAMPLES = 2_000_000
 
 
-def plot_section(ax: Axes, sbp: Any, u: Array | None, edges: bool = True, **options: Any) -> float:
-    """Draw the plane through the node where `|u|` is largest, or through the middle of the mesh. Returns its `z`."""
-    z = sbp.x[2]
-    middle = z[np.abs(z - (z.min() + z.max()) / 2).argmin()]
-    height = middle if u is None else z[np.abs(u).argmax()]
-    height += 1e-9 * np.ptp(z) * (1 if height <= middle else -1)  # Off the faces, and into the mesh.
+def plot_section(
+    ax: Axes, sbp: Discretization, u: Array | None, height: float, edges: bool = True, **options: Any
+) -> None:
+    """Draw the plane `z = height`."""
     intervals = [int(np.clip(np.cbrt(_SAMPLES / len(sbp.mesh)) - 1, 2, 40))] * 3
     outlines, triangles = [], []
     for group in sbp.data.groups:
@@ -45,7 +44,6 @@ def plot_section(ax: Axes, sbp: Any, u: Array | None, edges: bool = True, **opti
         ax.add_collection(LineCollection(list(lines), color="black", linewidth=0.6 if u is None else 0.2))
     ax.set_aspect("equal")
     ax.autoscale_view()
-    return float(height)
 
 
 def _cut(samples: Array, height: float) -> Array:

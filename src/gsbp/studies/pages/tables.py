@@ -1,24 +1,16 @@
 """The table of one degree, laid out as in the paper, as CSV, Markdown and LaTeX."""
 
 import re
+from collections import Counter
 
 import pandas as pd
 
 from gsbp.studies.csv_files import read_csv, write_csv, write_text
+from gsbp.studies.pages.latex import latex_text
 from gsbp.studies.stages.rates import average_rate, rates
 from gsbp.studies.study import degree_label, operator_label
 
 _HEADINGS = {"max_error": "error", "published": "published", "rate": "rate", "published_rate": "published rate"}
-_LATEX = {
-    **{character: f"\\{character}" for character in "#$%&_{}"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "×": r"$\times$",
-}
 
 
 def write_tables(convergence_path: str, degree: int, title: str, csv: str, markdown: str, latex: str) -> None:
@@ -57,6 +49,19 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def plain_table(rows: pd.DataFrame) -> str:
+    """A convergence table for a terminal, with a line for each case."""
+    styles = {"level": "d", "nodes": "d", "max_error": ".4e", "rate": ".2f", "published": ".4e"}
+    labels = pd.Series(map(operator_label, rows["family"], rows["degree"]))
+    columns = [["", *labels.mask(labels.duplicated(), "")]] + [
+        [_HEADINGS.get(name, name), *("" if pd.isna(value) else format(value, style) for value in rows[name])]
+        for name, style in styles.items()
+        if rows[name].notna().any()
+    ]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
+
+
 def markdown_text(text: str) -> str:
     """Text in which Markdown finds no markup."""
     return re.sub(r"[\\`*_\[\]<>&|#~$!]", r"\\\g<0>", " ".join(text.split()))
@@ -68,14 +73,22 @@ def _markdown(cells: pd.DataFrame, caption: str) -> str:
 
 
 def _latex(cells: pd.DataFrame, caption: str) -> str:
-    def escaped(text: str) -> str:
-        return text.translate(str.maketrans(_LATEX))
-
-    cells = cells.rename(columns=lambda name: escaped(name).replace("published rate", "publ."))
-    body = (
-        cells.rename_axis(None)
-        .rename_axis(columns=[None, "level"])
-        .style.to_latex(column_format="r" * (1 + cells.shape[1]), hrules=True, multicol_align="c")
+    families = Counter(family for family, _ in cells)
+    rows = [
+        ["", *(rf"\multicolumn{{{span}}}{{c}}{{{latex_text(family)}}}" for family, span in families.items())],
+        ["level", *(heading.replace("published rate", "publ.") for _, heading in cells)],
+        *cells.itertuples(name=None),
+    ]
+    lines = [" & ".join(row) + r" \\" for row in rows]
+    return "\n".join(
+        [
+            r"% Needs \usepackage{booktabs}.",
+            r"\begin{table}",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\caption{{{latex_text(caption)}}}",
+            rf"\begin{{tabular}}{{{'r' * (1 + cells.shape[1])}}}",
+            *(r"\toprule", *lines[:2], r"\midrule", *lines[2:], r"\bottomrule"),
+            r"\end{tabular}",
+            "\\end{table}\n",
+        ]
     )
-    head = "% Needs \\usepackage{booktabs}.\n\\begin{table}\n\\centering\\footnotesize\\setlength{\\tabcolsep}{3pt}"
-    return f"{head}\n\\caption{{{escaped(caption)}}}\n{body}\\end{{table}}\n"

@@ -1,12 +1,13 @@
 """Assemble an operator on a stored mesh, verify it, and store it."""
 
 from dataclasses import asdict
-from typing import Any
 
 import xarray as xr
 
 import gsbp
 from gsbp.mesh.mesh import Mesh
+from gsbp.operators.discretization import Discretization
+from gsbp.sbp1d.operator import Operator1D
 from gsbp.storage.netcdf import write_dataset
 from gsbp.storage.stored import load_mesh, save
 from gsbp.studies.study import Spec
@@ -30,7 +31,7 @@ def assemble(mesh_path: str, operator: Spec, coupling: str, path: str, verificat
     write_dataset(verification_path, xr.Dataset(row), "verification", parameters)
 
 
-def discretized(mesh: Mesh, operator: Spec, coupling: str) -> Any:
+def discretized(mesh: Mesh, operator: Spec, coupling: str) -> Discretization:
     """The global operator of a case."""
     if "directions" in operator:
         return gsbp.discretize(mesh, [tuple(map(_one_dimensional, operator["directions"]))], coupling)
@@ -42,7 +43,7 @@ def discretized(mesh: Mesh, operator: Spec, coupling: str) -> Any:
     return gsbp.discretize(mesh, blocks, coupling)
 
 
-def _one_dimensional(direction: Spec) -> Any:
+def _one_dimensional(direction: Spec) -> Operator1D:
     if "order" in direction:
         return gsbp.finite_difference(direction["order"], direction["points"])
     return getattr(gsbp, direction["family"])(direction["degree"])

@@ -1,31 +1,22 @@
 """A study's problem on one operator: its equation, its exact values, and the error against them."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
-import gsbp
 from gsbp.arrays import Array
+from gsbp.operators.discretization import Discretization
+from gsbp.schemes.equation import Equation
+from gsbp.studies.equations.kind import Data, kind_of
 from gsbp.studies.formulas import AXES, as_function
 from gsbp.studies.study import Spec
 
 
-def equation_of(problem: Spec, sbp: Any) -> Any:
+def equation_of(problem: Spec, sbp: Discretization) -> Equation:
     """The equation whose boundary data and source make `exact` its solution."""
-    exact = _data(problem["exact"], len(sbp.x))
     source = _data(problem["source"], len(sbp.x)) if set(problem["source"]) != {"0"} else None
-    options = {"upwind": problem["upwind"], "source": source}
-    if problem["name"] == "acoustics":
-        conditions = {name: exact if kind == "exact" else kind for name, kind in problem["boundaries"].items()}
-        return gsbp.Acoustics(sbp, conditions, problem["speed"], **options)
-    inflow = exact if sbp.mesh.boundary_names else None
-    if problem["name"] == "burgers":
-        return gsbp.Burgers(sbp, problem["direction"], inflow, **options)
-    return gsbp.Advection(sbp, at_nodes(problem["velocity"], sbp), inflow, **options)
+    return kind_of(problem).equation(problem, sbp, _data(problem["exact"], len(sbp.x)), source)
 
 
-def at_nodes(formulas: list[str], sbp: Any, t: float = 0.0) -> Array:
+def at_nodes(formulas: list[str], sbp: Discretization, t: float = 0.0) -> Array:
     """The values of formulas, as `(formulas, nodes)`."""
     return np.stack([as_function(text, (*AXES[: len(sbp.x)], "t"))(*sbp.x, t) for text in formulas])
 
@@ -35,11 +26,11 @@ def pointwise_error(computed: Array, exact: Array) -> Array:
     return np.linalg.norm(np.reshape(computed, exact.shape) - exact, axis=0)
 
 
-def error_norms(error: Array, sbp: Any) -> dict[str, float]:
+def error_norms(error: Array, sbp: Discretization) -> dict[str, float]:
     """The largest error, and its L2 norm in the operator's quadrature."""
     return {"max_error": float(error.max()), "l2_error": float(np.sqrt(np.sum(sbp.P * error**2)))}
 
 
-def _data(formulas: list[str], dim: int) -> Callable[..., Any]:
+def _data(formulas: list[str], dim: int) -> Data:
     functions = [as_function(text, (*AXES[:dim], "t")) for text in formulas]
     return functions[0] if len(functions) == 1 else lambda *point: tuple(f(*point) for f in functions)

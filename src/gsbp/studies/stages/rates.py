@@ -1,9 +1,13 @@
 """Gather a study's runs and residuals into its two CSV files."""
 
+from contextlib import suppress
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from gsbp.storage.netcdf import read_dataset
+from gsbp.storage.netcdf import FORMAT_VERSION, read_dataset
 from gsbp.studies.csv_files import write_csv
 from gsbp.studies.published import published_errors
 from gsbp.studies.study import Spec
@@ -14,14 +18,21 @@ _COLUMNS = ["family", "degree", "level", "nodes", "max_error", "l2_error", "rate
 def write_convergence(rows: list[Spec], runs: list[str], published: str | None, path: str) -> None:
     """One row a run, with the rate from the level before it and the published error if there is one."""
     table = _gathered(rows, runs, "run")
-    table["rate"] = rates(table, "max_error")
+    resolved = table["max_error"].mask(at_round_off(table))
+    table["rate"] = rates(table.assign(resolved=resolved), "resolved")
     table = table.merge(published_errors(published), how="left", on=["family", "degree", "level"])
     write_csv(path, table[_COLUMNS])
 
 
-def write_verification(rows: list[Spec], checks: list[str], path: str) -> None:
-    """One row of residuals an operator."""
-    write_csv(path, _gathered(rows, checks, "verification"))
+def write_verification(rows: list[Spec], checks: list[str], runs: list[str], path: str) -> None:
+    """One row of residuals an operator, with the error of its run that round-off alone can explain."""
+    round_off = _gathered(rows, runs, "run").get("round_off", np.nan)
+    write_csv(path, _gathered(rows, checks, "verification").assign(round_off=round_off))
+
+
+def at_round_off(table: pd.DataFrame) -> pd.Series:
+    """Whether each error is within its row's `round_off`. Where a file has no such estimate, only zero is."""
+    return (table["max_error"] == 0) | (table["max_error"] <= table.get("round_off", 0))
 
 
 def rates(table: pd.DataFrame, column: str) -> pd.Series:
@@ -32,12 +43,28 @@ def rates(table: pd.DataFrame, column: str) -> pd.Series:
 
 
 def average_rate(series: pd.DataFrame, column: str) -> float:
-    """The rate from the first to the last level of one operator that has a value in `column`."""
+    """The rate from the first to the last level of one operator that has a value in `column`.
+
+    A `max_error` counts only if it is an end of a step that has a `rate`, which leaves round-off out.
+    """
     known = series[series[column] > 0]
+    if column == "max_error":
+        rated = known["rate"].notna()
+        known = known[rated | rated.shift(-1, fill_value=False)]
     return float(rates(known.iloc[[0, -1]], column).iloc[-1]) if len(known) > 1 else np.nan
 
 
 def _gathered(rows: list[Spec], paths: list[str], kind: str) -> pd.DataFrame:
-    datasets = (read_dataset(path, kind) for path in paths)
-    scalars = ({name: value.item() for name, value in data.items() if not value.ndim} for data in datasets)
-    return pd.DataFrame([row | values for row, values in zip(rows, scalars, strict=True)])
+    return pd.DataFrame([row | _scalars(path, kind) for row, path in zip(rows, paths, strict=True)])
+
+
+def _scalars(path: str, kind: str) -> Spec:
+    """The single values of a file. Unpacking its fields too would take most of this job's time."""
+    with suppress(OSError, RuntimeError, ValueError), xr.open_dataset(Path(path).absolute(), engine="netcdf4") as data:
+        if (data.attrs.get("gsbp_kind"), data.attrs.get("format_version")) == (kind, FORMAT_VERSION):
+            return _single_values(data)
+    return _single_values(read_dataset(path, kind))  # It says what is wrong with a file.
+
+
+def _single_values(data: xr.Dataset) -> Spec:
+    return {str(name): value.item() for name, value in data.items() if not value.ndim}

@@ -1,0 +1,88 @@
+"""The entries of a list, in the ways that people write them: `4`, `1, 2`, `1-4`, `4x4`, `[0, 1]` for every axis."""
+
+import re
+
+import yaml
+
+from gsbp.errors import GsbpError
+from gsbp.studies.study import Spec
+
+_LONGEST_RANGE = 64
+_RANGE = re.compile(r"(\d{1,12})\s*(?:[-–−:]|\.\.\.?|…|to)\s*(\d{1,12})")
+_INTERVAL = re.compile(r"-?[\d.]+\s*(?:[-–:]|\.\.|to)\s*[\d.]+")
+
+
+def entries(node: yaml.Node, rule: Spec) -> list[yaml.Node]:
+    """One node for each entry of the list that the schema's `rule` describes. A single value is a list of one."""
+    nodes = node.value if isinstance(node, yaml.SequenceNode) else [node]
+    item, form = rule["items"], rule.get("format")
+    if not all(isinstance(entry, yaml.ScalarNode) for entry in nodes):
+        return nodes
+    if form == "bounds":
+        return _bounds(node, nodes)
+    if item.get("type") in ("object", "array") or (item.get("type") == "string" and item.get("format") != "formula"):
+        return nodes
+    nodes = _cut_at_commas(nodes)
+    if item.get("type") == "integer":
+        nodes = [part for entry in nodes for part in _split(entry, r"\d+([\s;]+\d+)+")]
+    if form in ("box", "points") and len(nodes) == 1:
+        if form == "box" and re.fullmatch(r"\d+( *\* *\d+)+", text := nodes[0].value.strip()):
+            raise GsbpError(f"{text} would be one row of elements. Write [{', '.join(re.split('[ *]+', text))}].")
+        return _split(nodes[0], r"\d+(\s*[xX×]\s*\d+)+")
+    if form == "ranges":
+        return [member for entry in nodes for member in _members(entry, item.get("enum"))]
+    return nodes
+
+
+def as_range(text: str) -> tuple[int, int] | None:
+    """The ends of text such as `1-4` or `1..4`."""
+    found = _RANGE.fullmatch(text.strip())
+    return (int(found[1]), int(found[2])) if found else None
+
+
+def _members(node: yaml.Node, allowed: list[int] | None) -> list[yaml.Node]:
+    if not (ends := as_range(node.value)):
+        return [node]
+    low, high = ends
+    if low > high:
+        raise GsbpError(f"{low}-{high} could be a range or a difference. Write {high}-{low}, or {low - high}.")
+    if high - low >= _LONGEST_RANGE:
+        raise GsbpError(f"A range holds at most {_LONGEST_RANGE} numbers. List those that you need: [1, 2, 4].")
+    return [_like(node, str(n)) for n in range(low, high + 1) if not allowed or n in allowed or n in ends]
+
+
+def _bounds(node: yaml.Node, scalars: list[yaml.Node]) -> list[yaml.Node]:
+    """`[0, 1]` is one pair. `["0, 1", "0, 2"]` is two."""
+    if all(len(_cut_at_commas([scalar])) == 2 for scalar in scalars):
+        return scalars
+    if len(scalars) != 2 or any(_INTERVAL.fullmatch(scalar.value.strip()) for scalar in scalars):
+        raise GsbpError("Give one pair for all axes, such as [0, 1], or one for each axis: [[0, 2], [0, 1]].")
+    return [node]
+
+
+def _cut_at_commas(scalars: list[yaml.Node]) -> list[yaml.Node]:
+    """YAML cuts `[atan2(y, x), y]` at every comma, and `1, 2` at none. Those outside round brackets part entries."""
+    items: list[yaml.Node] = []
+    depth = 0
+    for scalar in scalars:
+        for piece in scalar.value.split(","):
+            if depth > 0:
+                items[-1].value += f", {piece.strip()}"
+            else:
+                items.append(_like(scalar, piece))
+            depth += piece.count("(") - piece.count(")")
+    return items
+
+
+def _split(node: yaml.Node, pattern: str) -> list[yaml.Node]:
+    """The whole numbers of a node that matches `pattern`."""
+    if not re.fullmatch(pattern, node.value.strip()):
+        return [node]
+    numbers = re.findall(r"\d+", node.value)
+    if any(re.fullmatch(r"0\d\d", number) for number in numbers):  # As in 1 000.
+        return [node]
+    return [_like(node, number) for number in numbers]
+
+
+def _like(node: yaml.Node, text: str) -> yaml.Node:
+    return yaml.ScalarNode(node.tag, text, node.start_mark)

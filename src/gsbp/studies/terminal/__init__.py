@@ -1,0 +1,1 @@
+"""What `gsbp run` shows: its progress, and how it ended."""

@@ -1,0 +1,78 @@
+"""Follow a run through Snakemake's log records and the workflow's own events."""
+
+import logging
+import time
+from pathlib import Path
+from typing import TextIO
+
+from tqdm import tqdm
+
+from gsbp.studies.jobs import logs
+from gsbp.studies.terminal import events
+from gsbp.studies.terminal.progress import Progress, Work
+
+# Snakemake's lines for the slow steps before the first job.
+_PASSED_ON = ("Creating conda environment", "Pulling singularity image")
+
+
+class Listener(logging.Filter):
+    """As a filter it sees every record, whichever handlers Snakemake sets up, and it holds none back.
+
+    `screen` is None if Snakemake's own output is on the screen. `quiet` leaves only the warnings there.
+    """
+
+    def __init__(self, screen: TextIO | None, quiet: bool) -> None:
+        super().__init__()
+        self._screen, self._quiet, self._said = screen, quiet, list[str]()
+        self._progress: Progress | None = None
+        self.loaded: events.Loaded | None = None
+        self.jobs: dict[int, events.Job] = {}
+        self.work = Work({})
+        self.executes = self.interrupted = False
+        self.failed: dict[int, events.Job] = {}
+        self.errors: list[str] = []
+
+    def hear(self, event: events.Loaded | events.Planned) -> None:
+        if isinstance(event, events.Loaded):
+            self.loaded = event
+            return
+        self.jobs, self.work = event.jobs, Work({number: job.work_ms for number, job in event.jobs.items()})
+        if self._screen and self.jobs and not self._quiet:
+            self._say(f"Running {len(self.jobs)} job{'s' * (len(self.jobs) != 1)}.")
+            self._progress = Progress(self.work, self._screen)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        fields, message = vars(record), record.getMessage()
+        match str(fields.get("event")):
+            case "workflow_started":
+                self.executes = True
+            case "job_info":
+                self.work.start(fields["jobid"], time.monotonic())
+            case "job_finished" if fields["job_id"] in self.jobs:
+                self.work.finish(fields["job_id"], time.monotonic())
+                self.failed.pop(fields["job_id"], None)  # A retry has passed.
+                for warning in logs.warnings_in(self.path(self.jobs[fields["job_id"]].log)):
+                    self._say(f"Warning: {warning}", unless_said=warning)
+            case "job_error" if fields["jobid"] in self.jobs:
+                self.failed[fields["jobid"]] = self.jobs[fields["jobid"]]
+            case "error":
+                self.errors.append(message)
+            case _ if "gsbp_notice" in fields or (message.startswith(_PASSED_ON) and not self._quiet):
+                self._say(message)
+            case _:
+                self.interrupted |= message.startswith(("Terminating processes", "Will exit after finishing"))
+        return True
+
+    def close(self) -> None:
+        if self._progress:
+            self._progress.close()
+
+    def path(self, name: str) -> Path:
+        """A file of the workflow, which `--directory` may have moved."""
+        return self.loaded.folder / name if self.loaded else Path(name)
+
+    def _say(self, line: str, unless_said: str | None = None) -> None:
+        if self._screen and not any((unless_said or line) in earlier for earlier in self._said):
+            self._said.append(line)
+            tqdm.write(line, self._screen)
+            self._screen.flush()

@@ -1,0 +1,79 @@
+"""`gsbp run`: Snakemake in this process, so that signals reach it, with its output in a log."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from datetime import datetime
+from pathlib import Path
+from typing import TextIO
+
+from snakemake import cli
+from snakemake.logging import logger
+
+from gsbp.studies import launching
+from gsbp.studies.terminal import ending, events
+from gsbp.studies.terminal.listener import Listener
+
+
+def run(words: Sequence[str]) -> int:
+    """Run the workflow with the arguments of `gsbp run`, say how it ended, and return the exit status."""
+    arguments = launching.snakemake_arguments(words)
+    options = cli.parse_args(arguments)[1]
+    quietness = set() if options.quiet is None else {str(kind) for kind in options.quiet} or {"progress"}
+    if not (options.config or options.configfile or quietness):
+        print(launching.default_notice(options.targets), file=sys.stderr)
+    if options.dryrun:
+        return _snakemake(arguments)
+
+    log = Path(options.directory or "", ".snakemake", "log", f"{datetime.now():%Y-%m-%dT%H%M%S.%f}.gsbp.log")
+    began, folder, verbose = time.monotonic(), Path.cwd(), "--verbose" in words
+    with nullcontext() if verbose else _errors_into(log) as screen:
+        listener = Listener(screen, quiet=bool(quietness))
+        logger.addFilter(listener)
+        events.listeners.append(listener.hear)
+        try:
+            status = _snakemake(arguments)
+        finally:
+            listener.close()
+            logger.removeFilter(listener)
+            events.listeners.remove(listener.hear)
+            os.chdir(folder)
+    if not (listener.executes and listener.loaded):  # Snakemake was asked for something else, such as --unlock.
+        if not verbose:
+            sys.stderr.write(log.read_text(errors="replace"))
+            log.unlink()
+        return status
+    if listener.interrupted:
+        print("Interrupted. The same command finishes the run.", file=sys.stderr)
+        return 130
+    if status:
+        print(ending.failure(listener, None if verbose else log), file=sys.stderr)
+    elif "all" not in quietness and not (options.touch or options.immediate_submit):
+        print(ending.success(listener.loaded, listener.work.finished, time.monotonic() - began))
+    return status
+
+
+def _snakemake(arguments: list[str]) -> int:
+    try:
+        cli.main(arguments)
+    except SystemExit as stop:
+        if isinstance(stop.code, str):  # The workflow refuses the config or a target.
+            raise
+        return stop.code or 0
+    return 0
+
+
+@contextmanager
+def _errors_into(log: Path) -> Iterator[TextIO]:
+    """Send the standard error of this process and its children to a file. Gives the stream that it was."""
+    log.parent.mkdir(parents=True, exist_ok=True)
+    sys.stderr.flush()
+    with log.open("ab") as file, open(os.dup(2), "w", errors="backslashreplace") as screen:
+        os.dup2(file.fileno(), 2)
+        try:
+            yield screen
+        finally:
+            sys.stderr.flush()
+            os.dup2(screen.fileno(), 2)
