@@ -98,7 +98,6 @@ ABAQUS = """*Heading
 4, 0., 1.
 5, 1., 1.
 6, 2., 1.
-*Surface, name=nothing
 *Element, type=CPS4R, elset=all
 1, 1, 2, 5, 4
 2, 2, 3, 6, 5
@@ -133,4 +132,73 @@ PLOT3D = """2
 0.0 0.0 1.0 1.0
 """
 
+SU2 = """% two squares
+NDIME= 2
+NELEM= 2
+9 0 1 4 3 0
+9 1 2 5 4 1
+NPOIN= 6
+0.0 0.0 0
+1.0 0.0 1
+2.0 0.0 2
+0.0 1.0 3
+1.0 1.0 4
+2.0 1.0 5
+NMARK= 1
+MARKER_TAG= entrée
+MARKER_ELEMS= 1
+3 0 3
+"""
+
+MEDIT = """MeshVersionFormatted 1
+Dimension 2
+# The last number of each line is its reference.
+Vertices 6
+0 0 0
+1 0 0
+2 0 0
+0 1 0
+1 1 0
+2 1 0
+RequiredEdges
+1 1
+Edges
+1
+1 4 7
+Quadrilaterals
+2
+1 2 5 4 0
+2 3 6 5 0
+End
+"""
+
+UCD = """# two squares
+6 3 0 0 0
+10 0 0 0
+20 1 0 0
+30 2 0 0
+40 0 1 0
+50 1 1 0
+60 2 1 0
+1 0 quad 10 20 50 40
+2 0 quad 20 30 60 50
+3 7 line 10 40
+"""
+
+XDMF = """<?xml version="1.0"?>
+<Xdmf Version="3.0">
+<Domain>
+<Grid Name="mesh">
+<Topology TopologyType="Quadrilateral">
+<DataItem Dimensions="2 4" NumberType="Int">0 1 4 3 1 2 5 4</DataItem>
+</Topology>
+<Geometry GeometryType="XY">
+<DataItem Dimensions="6 2">0 0 1 0 2 0 0 1 1 1 2 1</DataItem>
+</Geometry>
+</Grid>
+</Domain>
+</Xdmf>
+"""
+
 FILES = {"2.msh": GMSH_2, "4.msh": GMSH_4, "a.vtk": VTK, "a.vtu": VTU, "a.inp": ABAQUS, "a.mesh": ISM, "a.xyz": PLOT3D}
+FILES |= {"a.su2": SU2, "medit.mesh": MEDIT, "ucd.inp": UCD, "a.xdmf": XDMF}

@@ -60,7 +60,7 @@ def test_an_assembly_places_its_parts(tmp_path):
 
 
 def test_included_files_are_read(tmp_path):
-    head, nodes, rest = samples.ABAQUS.replace("*Node\n", "|").replace("*Surface, name=nothing", "|").split("|")
+    head, nodes, rest = samples.ABAQUS.replace("*Node\n", "|").replace("*Element", "|*Element").split("|")
     (tmp_path / "nodes.txt").write_text(nodes)
     (tmp_path / "rest.inp").write_text(rest, encoding="utf-8")
     mesh = read_text(tmp_path, "main.inp", f"{head}*NODE, INPUT=nodes.txt\n*INCLUDE, INPUT=rest.inp\n")
@@ -114,6 +114,26 @@ def test_ism_files_keep_their_curves_and_names(tmp_path, dim, variant):
         header, cell[0] = ["ISM-MM", *header], f"{cell[0]} steel"
     mesh = read_text(tmp_path, "a.mesh", "\n".join([*header, *corners, *edges, *cell, " ".join(names)]))
     assert_is_the_curved_cell(mesh, names)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("width", [2, 3, 4, 6])
+@pytest.mark.parametrize("variant", ["ISM", "ISM-V2", "ISM-MM"])
+def test_ism_records_may_wrap(tmp_path, dim, width, variant):
+    corners, cell, names = curved_cell(dim)
+    edges = ["1 2 1 0 1 0"] * (variant == "ISM-V2")
+    cell[0] += " steel" * (variant == "ISM-MM")
+    records = [line.split() for line in [*corners, *edges, *cell, " ".join(names)]]
+    lines = [" ".join(words[k : k + width]) for words in records for k in range(0, len(words), width)]
+    header = f"{variant}\n{2**dim} {'1' * len(edges)} 1 3"
+    assert_is_the_curved_cell(read_text(tmp_path, "a.mesh", "\n".join([header, *lines])), names)
+
+
+@pytest.mark.parametrize("flags", ["1 1 1 1 0 0", "4*1", "4*1, 2*0"])
+def test_ism_flags_may_be_spare_or_counted(tmp_path, flags):
+    corners, (cell, _, *curves), names = curved_cell(2)
+    lines = ["4 1 3", *corners, cell, flags, *curves, " ".join([*names, "---", "---"])]
+    assert_is_the_curved_cell(read_text(tmp_path, "a.mesh", "\n".join(lines)), names)
 
 
 @pytest.mark.parametrize(("dim", "kind"), [(2, "CPS4"), (3, "C3D8")])

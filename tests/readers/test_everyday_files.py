@@ -1,5 +1,8 @@
 """What happens to files on their way to us, and what goes wrong with them."""
 
+import bz2
+import gzip
+import lzma
 import re
 import tracemalloc
 
@@ -9,6 +12,7 @@ from readers import samples
 from readers.models import face_counts, named_ring, read_text, saved
 
 import gsbp
+from gsbp.readers import packing
 
 EVERY_FILE = pytest.mark.parametrize("name", samples.FILES)
 SAVED_AS = {
@@ -48,6 +52,7 @@ def refusal_or_cell_count(folder, name, content):
 
 
 @EVERY_FILE
+@pytest.mark.filterwarnings("ignore")
 def test_a_file_cut_anywhere_is_refused_or_whole(tmp_path, name):
     content = samples.FILES[name].encode()
     counts = {size: refusal_or_cell_count(tmp_path, name, content[:size]) for size in range(len(content))}
@@ -99,9 +104,9 @@ FAULTS = [
     ("a.vtk", "POINTS 6", "POINTS 6000000000", "Line 5: 18000000000 numbers should follow"),
     ("a.vtk", "9\n9", "9\n99", "Element 1 has VTK type 99"),
     ("a.vtu", 'Points="6"', 'Points="6000000000"', "should hold 18000000000 numbers, but holds 18"),
-    ("a.vtu", "UnstructuredGrid", "PolyData", "PolyData, not an UnstructuredGrid"),
-    ("a.inp", "CPS4R", "U7", "Line 11: the element type U7 is unknown"),
-    ("a.inp", "*Element", "*NGEN\n1, 3\n*Element", r"Line 11: \*NGEN computes nodes"),
+    ("a.vtu", "UnstructuredGrid", "Collection", "holds a VTK Collection, which is not read"),
+    ("a.inp", "CPS4R", "U7", "Line 10: the element type U7 is unknown"),
+    ("a.inp", "*Element", "*NGEN\n1, 3\n*Element", r"Line 10: \*NGEN computes nodes"),
     ("a.inp", "*Node", "*Include, input=gone.inp\n*Node", "'gone.inp' is missing"),
     ("a.inp", "*Node", "*Include, input=a.inp\n*Node", "'a.inp' includes itself"),
     ("a.mesh", "6 2 2", "6000000000 2 2", "Line 1: 6000000000 more line"),
@@ -118,18 +123,59 @@ def test_a_fault_is_named_with_its_file_and_place(tmp_path, name, right, wrong, 
         read_text(tmp_path, name, samples.FILES[name].replace(right, wrong))
 
 
+OTHER_FILES = [
+    (b"", "empty"),
+    (b" \n", "empty"),
+    (b"hello\n", "'hello', which is no format"),
+    (b"\4\0\0\0", "binary data, in no format"),
+    (b"MFEM mesh v1.0\n", "an MFEM mesh"),
+    (b" ****** PARAMETERS *****\n 2.6 NEKTON VERSION\n", "Nek5000"),
+    (b"#v002       36  2       36 hdr\0\0", "Nek5000"),
+    (b'(0 "Grid")\n(2 2)\n', "Fluent"),
+    (b"$NOD\n4\n", "Gmsh's format 1"),
+    (b"Point(1) = {0, 0, 0};\n", "Gmsh script"),
+    (b"PK\3\4\0", "zip archive"),
+    (b"version https://git-lfs.example/spec/v1\n", "LFS pointer"),
+    (b"4 2 4\n0 0 1\n1 0 1\n1 1 1\n0 1 1\n1 2 3 0\n1 3 4 0\n", "no format that gsbp reads, or a faulty Plot3D"),
+    (b"1, Paris\n2, Rome\n", "no format that gsbp reads"),
+    (b"2 2\n0.8 0. 1e6 0.\n" + b"1.5 " * 16, "Plot3D solution"),
+]
+
+
+@pytest.mark.parametrize(("content", "message"), OTHER_FILES)
+def test_other_files_are_refused_by_name(tmp_path, content, message):
+    with pytest.raises(gsbp.GsbpError, match=f"a.dat: .*{message}") as caught:
+        read_text(tmp_path, "a.dat", content)
+    assert "cut short" not in str(caught.value)
+
+
 @pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (b"", "empty"),
-        (b" \n", "empty"),
-        (b"MFEM mesh v1.0\n", "'MFEM mesh v1.0', which is no"),
-        (b"\4\0\0\0", "binary"),
-    ],
+    ("suffix", "name"),
+    [("unv", "I-DEAS"), ("bdf", "Nastran"), ("key", "LS-DYNA"), ("stl", "STL"), ("geo_unrolled", "script")],
 )
-def test_other_files_are_refused(tmp_path, content, message):
-    with pytest.raises(gsbp.GsbpError, match=f"a.mesh: .*{message}"):
-        read_text(tmp_path, "a.mesh", content)
+def test_the_other_exports_of_gmsh_are_refused_by_name(gmsh, tmp_path, suffix, name):
+    named_ring(gmsh, 2)
+    with pytest.raises(gsbp.GsbpError, match=f"It is .*{name}"):
+        gsbp.read_mesh(saved(gmsh, tmp_path / f"a.{suffix}"))
+
+
+PACKERS = pytest.mark.parametrize(("suffix", "packer"), [("gz", gzip), ("xz", lzma), ("bz2", bz2)])
+
+
+@PACKERS
+def test_packed_files_are_read(tmp_path, suffix, packer):
+    for name, content in samples.FILES.items():
+        assert len(read_text(tmp_path, f"{name}.{suffix}", packer.compress(content.encode()))) == 2
+    with pytest.raises(gsbp.GsbpError, match="does not unpack"):
+        read_text(tmp_path, f"a.{suffix}", packer.compress(samples.VTK.encode())[:-9])
+
+
+@PACKERS
+def test_unpacking_stops_at_the_limit(tmp_path, monkeypatch, suffix, packer):
+    monkeypatch.setattr(packing, "MOST_UNPACKED", 2**20)
+    # Unpacking to the end would find the damage there.
+    with pytest.raises(gsbp.GsbpError, match=r"unpacks to more than .* Unpack it"):
+        read_text(tmp_path, f"a.{suffix}", (packer.compress(bytes(2**20)) * 10)[:-9])
 
 
 def test_paths_that_are_no_files_are_refused(tmp_path):

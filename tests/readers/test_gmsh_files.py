@@ -1,6 +1,8 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
-from readers import models
+from readers import models, samples
 from readers.models import face_counts, gmsh_probes, named_ring, probes, read_text, ring_faces, saved
 
 import gsbp
@@ -45,9 +47,10 @@ def test_physical_groups_name_the_boundaries(gmsh, tmp_path, version, binary, di
 @ENCODINGS
 def test_save_all_adds_only_strays(gmsh, tmp_path, version, binary):
     named_ring(gmsh, 3)
-    mesh = gsbp.read_mesh(saved(gmsh, tmp_path / "all.msh", MshFileVersion=version, Binary=binary, SaveAll=1))
+    path = saved(gmsh, tmp_path / "all.msh", MshFileVersion=version, Binary=binary, SaveAll=1)
+    with pytest.warns(UserWarning, match="groups 'outer', 'wall'.*SaveAll") if version == 2.2 else nullcontext():
+        mesh = gsbp.read_mesh(path)
     assert len(mesh) == 12
-    # With SaveAll, Gmsh leaves the groups out of format 2.2.
     assert face_counts(mesh) == (ring_faces(3) if version == 4.1 else {"boundary": 32})
 
 
@@ -117,6 +120,12 @@ def test_format_four_point_zero_is_refused(gmsh, tmp_path):
     named_ring(gmsh, 2)
     with pytest.raises(gsbp.GsbpError, match=r"Line 2: this is Gmsh format '4'.*msh41"):
         gsbp.read_mesh(saved(gmsh, tmp_path / "old.msh", MshFileVersion=4.0))
+
+
+def test_a_named_line_that_is_no_face_draws_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="no side of any cell.*1 of 'entrée'"):
+        mesh = read_text(tmp_path, "a.msh", samples.GMSH_2.replace("1 1 10 40", "1 1 10 30"))
+    assert face_counts(mesh) == {"boundary": 6}
 
 
 def test_a_big_endian_file(tmp_path):

@@ -1,10 +1,12 @@
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 import pytest
 from readers.models import grid, plot3d_text, read_text
+from scipy.io import FortranFile
 
 import gsbp
+from gsbp.readers.plot3d_binary import read_binary_plot3d
 
 
 def blocks_of(dim, count):
@@ -64,6 +66,69 @@ def test_blanked_points_are_refused_and_other_marks_are_not(tmp_path):
     assert_holds(read_text(tmp_path, "grid.xyz", plot3d_text(blocks, iblank=-2)), blocks)
     with pytest.raises(gsbp.GsbpError, match="Block 1 has points blanked out"):
         read_text(tmp_path, "grid.xyz", plot3d_text(blocks, iblank=0))
+
+
+def test_numbers_that_touch_are_told_apart(tmp_path):
+    blocks = [grid(lambda u, v: (u - 2, v - 2), 3, 3)]
+    assert_holds(read_text(tmp_path, "grid.xyz", plot3d_text(blocks, style=".4E").replace(" -", "-")), blocks)
+
+
+def binary(blocks, order="<", marker=4, real="f8", counted=True, iblank=None, records="block", integer="i4"):
+    """`records` says what one record of coordinates holds. A stream has a `marker` of no bytes."""
+
+    def integers(values):
+        return np.array(values, order + integer).tobytes()
+
+    parts = [integers(len(blocks))] * counted + [integers([block.shape[:-1] for block in blocks])]
+    for block in blocks:
+        for piece in np.moveaxis(block, 2, 0) if records == "plane" else [block]:
+            own = [coordinate.astype(order + real).tobytes() for coordinate in piece.T]
+            own += [] if iblank is None else [integers([iblank] * piece[..., 0].size)]
+            parts += own if records == "coordinate" else [b"".join(own)]
+    marks = [np.array(len(part), f"{order}i{marker}").tobytes() if marker else b"" for part in parts]
+    return b"".join(mark + part + mark for mark, part in zip(marks, parts, strict=True))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("marker", [0, 4, 8])
+@pytest.mark.parametrize(("count", "counted"), [(1, False), (1, True), (2, True)])
+def test_every_binary_variant_is_recognised(dim, marker, count, counted):
+    layouts = ["block", "coordinate", "plane"][: dim if marker else 1]
+    for order, real, iblank, records, integer in product("<>", ["f4", "f8"], [None, 1, -2], layouts, ["i4", "i8"]):
+        blocks = [block.astype(real) for block in blocks_of(dim, count)]
+        found = read_binary_plot3d(binary(blocks, order, marker, real, counted, iblank, records, integer), False)
+        for one, block in zip(found, blocks, strict=True):
+            np.testing.assert_array_equal(one, block, err_msg=str((order, real, iblank, records, integer)))
+
+
+@pytest.mark.parametrize("records", ["coordinate", "plane"])
+def test_four_equal_records_are_told_apart_by_their_marks(tmp_path, records):
+    blocks = [grid(lambda u, v, w: (u, v, w), 3, 2, 4).astype("f4")]
+    assert_holds(read_text(tmp_path, "grid.x", binary(blocks, real="f4", iblank=1, records=records)), blocks)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_the_records_of_scipy_are_read(tmp_path, order):
+    blocks = blocks_of(3, 2)
+    with FortranFile(tmp_path / "grid", "w", header_dtype=np.dtype(order + "u4")) as file:
+        for record in (2, [block.shape[:-1] for block in blocks]):
+            file.write_record(np.array(record, order + "i4"))
+        for block in blocks:
+            file.write_record(block.T.astype(order + "f8", order="C"))
+    assert_holds(gsbp.read_mesh(tmp_path / "grid"), blocks)
+
+
+@pytest.mark.parametrize("marker", [0, 4])
+def test_faulty_binary_files_are_refused(tmp_path, marker):
+    content = binary(blocks_of(3, 2), marker=marker)
+    for size in range(0, len(content), 7):
+        # What is left of a stream may happen to have the length of another grid, whose points are then jumbled.
+        with pytest.raises(gsbp.GsbpError, match="cut short" + "|folded" * (not marker) if size > 50 else None):
+            read_text(tmp_path, "grid.xyz", content[:size])
+    blanked = bytearray(binary(blocks_of(3, 1), marker=marker, iblank=1))
+    blanked[-8 - marker] = 0
+    with pytest.raises(gsbp.GsbpError, match="Block 1 has points blanked out"):
+        read_text(tmp_path, "grid.xyz", bytes(blanked))
 
 
 def test_repeats_cannot_claim_more_memory_than_there_is(tmp_path):

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from readers.models import REFERENCE, face_counts, probes
+from vtkmodules import vtkIOLegacy
 from vtkmodules.util.numpy_support import numpy_to_vtk
-from vtkmodules.vtkCommonCore import reference, vtkIdList, vtkPoints, vtkStringArray
+from vtkmodules.vtkCommonCore import reference, vtkBitArray, vtkIdList, vtkPoints, vtkStringArray
 from vtkmodules.vtkCommonDataModel import (
     vtkGenericCell,
     vtkImageData,
@@ -14,9 +15,12 @@ from vtkmodules.vtkCommonDataModel import (
 )
 from vtkmodules.vtkFiltersSources import vtkCellTypeSource, vtkPlaneSource
 from vtkmodules.vtkIOLegacy import vtkDataSetWriter
-from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+from vtkmodules.vtkIOXML import vtkXMLDataSetWriter, vtkXMLUnstructuredGridWriter
 
 import gsbp
+from gsbp.readers import included_files
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 def vtk_probes(data, dim):
@@ -73,7 +77,10 @@ def two_squares(dtype=float):
 
 
 def written(data, path, **settings):
-    writer = vtkXMLUnstructuredGridWriter() if path.suffix == ".vtu" else vtkDataSetWriter()
+    writers = {".vtu": vtkXMLUnstructuredGridWriter, ".vtk": vtkDataSetWriter, ".xml": vtkXMLDataSetWriter}
+    if "WriteExtent" in settings:
+        writers[".vtk"] = getattr(vtkIOLegacy, f"{data.GetClassName()}Writer".replace("ImageData", "StructuredPoints"))
+    writer = writers[path.suffix]()
     writer.SetFileName(str(path))
     writer.SetInputDataObject(data)
     for name, value in settings.items():
@@ -171,26 +178,125 @@ def test_no_piece_is_lost(tmp_path, ghost_levels):
 
 @pytest.mark.parametrize("shape", [(4, 3, 1), (4, 3, 2)])
 @pytest.mark.parametrize("kind", [vtkImageData, vtkRectilinearGrid, vtkStructuredGrid])
-def test_structured_data_sets(tmp_path, shape, kind):
+@pytest.mark.parametrize(
+    ("name", "settings"), [("a.vtk", {}), ("a.vtk", {"WriteExtent": True}), ("a.xml", {})], ids=str
+)
+def test_structured_data_sets(tmp_path, shape, kind, name, settings):
     data = kind()
-    data.SetDimensions(shape)
+    first = 2 * (bool(settings) or name == "a.xml")
+    data.SetExtent([index for count in shape for index in (first, first + count - 1)])
     if kind is vtkImageData:
         data.SetOrigin(1, 2, 3)
         data.SetSpacing(0.5, 0.25, 2)
+        if name == "a.xml":  # A legacy file has no place for it.
+            data.SetDirectionMatrix(0, -1, 0, 1, 0, 0, 0, 0, 1)
     elif kind is vtkRectilinearGrid:
         for axis, count in zip("XYZ", shape, strict=True):
             getattr(data, f"Set{axis}Coordinates")(named(np.arange(count) ** 2.0, axis))
     else:
         z, y, x = np.indices(shape[::-1]).reshape(3, -1)
         data.SetPoints(as_points(np.stack([x + y / 4, y + x**2 / 8, z], axis=1)))
-    mesh = gsbp.read_mesh(written(data, tmp_path / "grid.vtk"))
-    np.testing.assert_allclose(probes(mesh), vtk_probes(data, 2 + (shape[2] > 1)), rtol=0, atol=1e-14)
+    mesh = gsbp.read_mesh(written(data, tmp_path / name, **settings))
+    corners = np.array([data.GetPoint(k) for k in range(data.GetNumberOfPoints())]).reshape(*shape[::-1], 3).squeeze()
+    windows = np.lib.stride_tricks.sliding_window_view(corners, (2,) * mesh.dim, axis=range(mesh.dim))
+    centers = windows.reshape(len(mesh), 3, -1).mean(axis=2)[:, : mesh.dim]
+    np.testing.assert_allclose(mesh.centers.T, centers, rtol=0, atol=1e-14)
 
 
-def test_polygonal_data_in_a_plane_of_constant_y(tmp_path):
+@pytest.mark.parametrize(("name", "settings"), [("a.vtk", {}), ("a.vtk", {"FileType": 2}), ("a.xml", {})], ids=str)
+def test_blanked_cells_and_points_leave_holes(tmp_path, name, settings):
+    data = vtkStructuredGrid(dimensions=(5, 4, 1))
+    data.SetPoints(as_points(np.indices((1, 4, 5), float).reshape(3, -1)[::-1].T))
+    data.BlankCell(5)
+    data.BlankPoint(19)
+    visible = [[k % 4 + 0.5, k // 4 + 0.5] for k in range(12) if data.IsCellVisible(k)]
+    assert len(visible) == 10
+    np.testing.assert_allclose(gsbp.read_mesh(written(data, tmp_path / name, **settings)).centers.T, visible)
+
+
+EVERY_WRITER = pytest.mark.parametrize(
+    ("name", "settings"),
+    [("a.vtk", {}), ("a.vtk", {"FileType": 2}), ("a.vtu", {"DataMode": 0}), ("a.vtu", {})],
+    ids=str,
+)
+
+
+def tagged_square(**arrays):
+    """With lines on its bottom and its right side."""
+    grid = grid_of([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1.0, 0]], [(9, range(4)), (3, [0, 1]), (3, [1, 2])])
+    for name, values in arrays.items():
+        grid.GetCellData().AddArray(named(values, name))
+    return grid
+
+
+@EVERY_WRITER
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "u4", "i8", "u8", "f4", "f8"])
+def test_boundary_numbers_survive_any_type_and_company(tmp_path, name, settings, dtype):
+    grid = tagged_square(material=[3, 3, 3], group=[1, 0, 0])
+    grid.GetCellData().SetScalars(named(np.array([0, 4, 117], dtype), "boundary id"))
+    assert face_counts(gsbp.read_mesh(written(grid, tmp_path / name, **settings))) == {"4": 1, "117": 1, "boundary": 2}
+
+
+@EVERY_WRITER
+@pytest.mark.parametrize(
+    ("kind", "values", "counts"),
+    [
+        (vtkStringArray, ["fluid", "no slip", "entrée"], {"no slip": 1, "entrée": 1, "boundary": 2}),
+        (vtkBitArray, [0, 0, 1], {"1": 1, "boundary": 3}),
+    ],
+)
+def test_words_and_bits_name_boundaries(tmp_path, name, settings, kind, values, counts):
+    grid, array = tagged_square(), kind(name="boundary")
+    for value in values:
+        array.InsertNextValue(value)
+    grid.GetCellData().AddArray(array)
+    assert face_counts(gsbp.read_mesh(written(grid, tmp_path / name, **settings))) == counts
+
+
+@EVERY_WRITER
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [({"zone": [0, 1, 2]}, "numbers in 'zone'"), ({"marker": [0, 1, 2], "boundary": [0, 5, 5]}, "not from 'marker'")],
+)
+def test_numbers_that_are_not_used_draw_a_warning(tmp_path, name, settings, arrays, message):
+    with pytest.warns(UserWarning, match=message):
+        gsbp.read_mesh(written(tagged_square(**arrays), tmp_path / name, **settings))
+
+
+def test_boundary_cells_may_have_points_of_their_own(tmp_path):
+    grid = grid_of(np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]] * 2, float), [(9, range(4)), (3, [5, 6])])
+    grid.GetCellData().AddArray(named([np.nan, 3], "boundary"))
+    assert face_counts(gsbp.read_mesh(written(grid, tmp_path / "a.vtu"))) == {"3": 1, "boundary": 3}
+
+
+@pytest.mark.parametrize("binary", [1, 2])
+def test_metadata_may_name_only_some_components(tmp_path, binary):
+    grid = tagged_square(v=np.zeros((3, 4)), boundary=[0, 1, 1])
+    grid.GetCellData().GetArray("v").SetComponentName(2, "w")
+    grid.GetPoints().GetData().SetComponentName(2, "z")
+    grid.GetPoints().GetData().GetRange(-1)
+    assert face_counts(gsbp.read_mesh(written(grid, tmp_path / "a.vtk", FileType=binary))) == {"1": 2, "boundary": 2}
+
+
+def test_pieces_in_files_of_their_own(tmp_path):
+    from vtkmodules.vtkIOParallelXML import vtkXMLPUnstructuredGridWriter
+
+    source = vtkCellTypeSource(cell_type=9, blocks_dimensions=(4, 4, 1))
+    writer = vtkXMLPUnstructuredGridWriter(file_name=str(tmp_path / "a.pvtu"), number_of_pieces=2, end_piece=1)
+    writer.SetInputConnection(source.GetOutputPort())
+    writer.Write()
+    assert face_counts(gsbp.read_mesh(tmp_path / "a.pvtu")) == {"boundary": 16}
+    assert included_files(tmp_path / "a.pvtu") == [tmp_path / "a_0.vtu", tmp_path / "a_1.vtu"]
+    (tmp_path / "a_1.vtu").unlink()
+    with pytest.raises(gsbp.GsbpError, match=r"a_1\.vtu: Cannot read"):
+        gsbp.read_mesh(tmp_path / "a.pvtu")
+
+
+@pytest.mark.parametrize("name", ["a.vtk", "a.xml"])
+def test_polygonal_data_in_a_plane_of_constant_y(tmp_path, name):
     plane = vtkPlaneSource(origin=(0, 5, 0), point1=(2, 5, 0), point2=(0, 5, 1), x_resolution=2)
     plane.Update()
-    mesh = gsbp.read_mesh(written(plane.GetOutput(), tmp_path / "plane.vtk"))
+    mesh = gsbp.read_mesh(written(plane.GetOutput(), tmp_path / name))
     np.testing.assert_allclose(mesh.centers, [[0.5, 1.5], [0.5, 0.5]])
 
 

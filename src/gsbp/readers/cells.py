@@ -1,15 +1,15 @@
 """From the points and cells that a file lists to tensor-product elements with named faces."""
 
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
 
-from gsbp.arrays import Array, along, label_rows
+from gsbp.arrays import Array, along
 from gsbp.errors import GsbpError
 from gsbp.mesh.unstructured import precision_of
 from gsbp.readers.blending import fill_gaps
+from gsbp.readers.faces import face_rows, faces_within, locate_facets
 from gsbp.sbp1d.lagrange import lagrange
 
 _REMEDIES = {
@@ -125,7 +125,8 @@ def assemble(points: Array, listed: list[Cells], facets: Facets) -> Elements:
     order = np.argsort(labels, kind="stable")
     nodes = np.concatenate([_tensor_nodes(points[cells.points], lattice, degree) for cells, lattice in pairs])[order]
     vertices = np.concatenate([tensor_corners(cells.corners, lattice) for cells, lattice in pairs])[order]
-    return Elements(nodes, vertices, _named_faces(vertices, facets), labels[order], precision_of(points[used]))
+    boundaries, notes = _named_faces(points, vertices, facets)
+    return Elements(nodes, vertices, boundaries, labels[order], precision_of(points[used]), notes=notes)
 
 
 def tensor_corners(corners: Array, lattice: Array) -> Array:
@@ -134,25 +135,6 @@ def tensor_corners(corners: Array, lattice: Array) -> Array:
     vertices = np.empty((len(corners), *[2] * dim), int)
     vertices[(slice(None), *np.sign(lattice[: 2**dim]).T)] = corners
     return vertices
-
-
-def face_corners(vertices: Array) -> Array:
-    """The corners of each face `2 * axis + side`, as `(cells, faces, corners)`."""
-    dim = vertices.ndim - 1
-    faces = [np.take(vertices, side, axis=1 + axis) for axis, side in product(range(dim), range(2))]
-    return np.stack(faces, axis=1).reshape(len(vertices), 2 * dim, 2 ** (dim - 1))
-
-
-def face_kinds(vertices: Array) -> Array:
-    """A number for each of `(cells, faces)`, which faces with the same corners share."""
-    faces = face_corners(vertices)
-    return label_rows(*np.sort(faces.reshape(-1, faces.shape[2]), axis=1).T)[1].reshape(faces.shape[:2])
-
-
-def shared_faces(vertices: Array) -> Array:
-    """Which of `(cells, faces)` lie between two cells."""
-    kind = face_kinds(vertices)
-    return np.bincount(kind.ravel())[kind] == 2
 
 
 def _tensor_nodes(values: Array, lattice: Array, degree: int) -> Array:
@@ -168,18 +150,26 @@ def _tensor_nodes(values: Array, lattice: Array, degree: int) -> Array:
     return nodes
 
 
-def _named_faces(vertices: Array, facets: Facets) -> dict[str, Array]:
-    """The rows `(cell, face)` of each name. Facets that are no cell's face are strays, and name nothing."""
-    faces = face_corners(vertices)
-    _, per_cell, width = faces.shape
+def _named_faces(points: Array, vertices: Array, facets: Facets) -> tuple[dict[str, Array], tuple[str, ...]]:
+    """The rows `(cell, face)` of each name, and a note on the names with facets that are no cell's face."""
+    width = 2 ** (vertices.ndim - 2)
     named = [(name, part) for name, parts in facets.items() for part in parts if part.shape[1] == width]
     if not named:
-        return {}
-    faces, wanted = faces.reshape(-1, width), np.concatenate([part for _, part in named])
-    candidates = np.flatnonzero(np.isin(faces, wanted).all(axis=1))
-    first, kind = label_rows(*np.sort(np.concatenate([faces[candidates], wanted]), axis=1).T)
-    own, *kinds = np.split(kind, np.cumsum([len(candidates), *(len(part) for _, part in named)])[:-1])
-    marked = {name: np.zeros(len(first), bool) for name, _ in named}
-    for (name, _), part in zip(named, kinds, strict=True):
-        marked[name][part] = True
-    return {name: np.stack(np.divmod(candidates[mask[own]], per_cell), axis=1) for name, mask in marked.items()}
+        return {}, ()
+    index = {name: number for number, name in enumerate(dict(named))}
+    owner = np.repeat([index[name] for name, _ in named], [len(part) for _, part in named])
+    facet, face = locate_facets(points, vertices, np.concatenate([part for _, part in named]))
+    strays = np.bincount(np.delete(owner, facet), minlength=len(index))
+    listing = ", ".join(f"{strays[number]} of {name!r}" for name, number in index.items() if strays[number])
+    note = f"some named lines or faces are no side of any cell, and are left out: {listing}."
+    faces = {name: face_rows(face[owner[facet] == number], vertices) for name, number in index.items()}
+    return faces, (note,) * bool(listing)
+
+
+def with_point_sets(elements: Elements, sets: dict[str, Array]) -> Elements:
+    """The elements with a boundary for each mask of points that spans faces, unless faces have its name already."""
+    free = {name: chosen for name, chosen in sets.items() if not len(elements.boundaries.get(name, ()))}
+    found = {
+        name: face_rows(faces_within(elements.vertices, chosen), elements.vertices) for name, chosen in free.items()
+    }
+    return replace(elements, boundaries=elements.boundaries | {name: rows for name, rows in found.items() if len(rows)})

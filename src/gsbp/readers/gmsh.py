@@ -44,7 +44,13 @@ def read_gmsh(data: bytes) -> Elements:
         own = [cells.corners[entities == tag].ravel() for cells, entities in file.entities if cells.dim == dim]
         return np.isin(numbers, np.concatenate([numbers[:0], *own]))
 
-    return replace(elements, periodic=tuple(periodic_sides(file.links, numbers, coordinates, elements, on_entity)))
+    periodic = tuple(periodic_sides(file.links, numbers, coordinates, elements, on_entity))
+    sides = elements.vertices.ndim - 2
+    empty = ", ".join(
+        repr(name) for (dim, _), name in file.names.items() if dim == sides and name and name not in facets
+    )
+    note = f"no face is in the physical groups {empty}. With Mesh.SaveAll, format 2.2 loses them: use format 4.1."
+    return replace(elements, periodic=periodic, notes=elements.notes + (note,) * bool(empty))
 
 
 class _Block(NamedTuple):

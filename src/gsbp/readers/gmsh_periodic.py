@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gsbp.arrays import Array
-from gsbp.readers.cells import Elements, PeriodicSides, face_corners, point_rows, shared_faces
+from gsbp.readers.cells import Elements, PeriodicSides, point_rows
+from gsbp.readers.faces import face_corners, shared_faces
 
 # Gmsh finds periodic partners within 1e-8 of the model's size, and files may be rounded to six digits.
 _SAME_SHIFT = 1e-5
@@ -45,6 +46,8 @@ def periodic_sides(
         if not len(pairs):  # Gmsh lists no nodes for a transfinite surface.
             candidates = [np.unique(corners[on_entity(link.dim, tag)[corners]]) for tag in (link.copy, link.source)]
             pairs = _paired_by_position(link.affine, points, *candidates, tolerance=tolerance)
+            if not len(pairs) and all(len(nodes) for nodes in candidates):
+                found.append(PeriodicSides(label, free[:0], free[:0], "no nodes that correspond"))
         elif not np.isin(pairs[:, 0], rims).any():  # Some writers leave a side's rim to the links of that rim.
             alike = np.abs(_shifts(rims, points) - _shifts(pairs[0, None], points)).max(axis=1) <= tolerance
             pairs = np.vstack([pairs, rims[alike]])

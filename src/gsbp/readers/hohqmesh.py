@@ -3,15 +3,15 @@
 import re
 from dataclasses import replace
 from itertools import permutations, product
-from typing import NoReturn
 
 import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.errors import GsbpError
 from gsbp.readers.blending import fill_gaps
-from gsbp.readers.cells import Cells, Elements, assemble
+from gsbp.readers.cells import Cells, Elements, assemble, refuse_shape
 from gsbp.readers.lattices import corners
+from gsbp.readers.records import Records
 from gsbp.readers.source import CUT_SHORT, Source, require_memory, shown, text
 
 ABAQUS_APPENDIX = re.compile(rb"^\*\*[ *]*HOHQMesh boundary information.*", re.MULTILINE)
@@ -24,36 +24,60 @@ _HIGHEST_DEGREE = 64
 
 def read_ism(data: bytes) -> Elements:
     """The elements of a `.mesh` file. The line that names its variant is optional, so the counts tell."""
-    lines = _Lines(data)
+    lines = Records(data)
     if lines.peek()[0].upper().startswith(b"ISM"):
         lines.take()
-    header = lines.integers(lines.take(3, 4))
-    point_count, edge_count, (count, degree) = header[0], header[1] * (len(header) == 4), header[-2:]
+    header = lines.take()
+    if len(header) not in (3, 4):
+        lines.fail(f"expected 3 or 4 counts, but found {shown(b' '.join(header))}. {CUT_SHORT}")
+    point_count, *edges, count, degree = lines.integers(header)
     points = lines.points(point_count)
-    if edge_count and len(lines.peek()) == 6:
-        lines.skip(edge_count)
-    dim = 3 if len(lines.peek()) >= 8 else 2
+    # Neither the dimension nor whether the edges are listed can be told from one line, since records may wrap.
+    start, faults = lines.taken, []
+    for edge_count, dim in product(dict.fromkeys([*edges, 0]), (3, 2)):
+        lines.taken = lines.sound = start
+        try:
+            for _ in range(edge_count):
+                lines.record(6)
+            cells, curves, names = _read_cells(lines, count, dim, degree)
+        except GsbpError as error:
+            faults.append(((lines.sound, dim == 2), error))
+        else:
+            return curves.bend(assemble(points, [cells], {}), _boundaries(names, _FACES[dim]))
+    lines.taken = start
+    if lines.left > 1 and len(lines.take()) == len(lines.peek()) == 3 and set(lines.peek()) <= {b"0", b"1"}:
+        refuse_shape("triangle", 2, 1)
+    raise max(faults, key=lambda fault: fault[0])[1]
+
+
+def _read_cells(lines: Records, count: int, dim: int, degree: int) -> tuple[Cells, "_Curves", list[list[bytes]]]:
     vertices, names, curves = [], [], _Curves(lines, dim, degree)
     for cell in range(count):
-        vertices.append(lines.integers(lines.take(2**dim, 2**dim + 1)[: 2**dim]))  # A material may follow.
+        vertices.append(lines.integers(lines.record(2**dim, spare=1)))  # A material may follow, perhaps wrapped.
+        if len(lines.peek()) == 1 and not lines.peek()[0].isdigit():
+            lines.take()
         curves.read(cell)
-        names.append(lines.take(2 * dim))
+        names.append(_names(lines, dim))
     if lines.left:
         lines.take()
         lines.fail(f"the file goes on after the {count} elements that it announces. Export it again.")
-    cells = Cells("cell", dim, np.array(vertices, int).reshape(-1, 2**dim) - 1, np.arange(1, count + 1), corners(dim))
-    return curves.bend(assemble(points, [cells], {}), _boundaries(names, _FACES[dim]))
+    used = np.array(vertices, int).reshape(-1, 2**dim) - 1
+    return Cells("cell", dim, used, np.arange(1, count + 1), corners(dim)), curves, names
+
+
+def _names(lines: Records, dim: int) -> list[bytes]:
+    return lines.record(2 * dim, filler=_NO_NAME)
 
 
 def with_appendix(straight: Elements, data: bytes, start: int) -> Elements:
     """The elements of an Abaqus file, with the curves and names in its comments from position `start` on."""
-    lines = _Lines(data[start:].replace(b"**", b" "), Source(data).line_number(start))
+    lines = Records(data[start:].replace(b"**", b" "), Source(data).line_number(start))
     dim, count = straight.vertices.ndim - 1, len(straight.labels)
     curves = _Curves(lines, dim, lines.integers(lines.take()[-1:])[0])
     for cell in range(count):
-        lines.take(2**dim)
+        lines.record(2**dim)
         curves.read(cell)
-    return curves.bend(straight, _boundaries([lines.take(2 * dim) for _ in range(count)], tuple(range(2 * dim))))
+    return curves.bend(straight, _boundaries([_names(lines, dim) for _ in range(count)], tuple(range(2 * dim))))
 
 
 def _boundaries(names: list[list[bytes]], faces: tuple[int, ...]) -> dict[str, Array]:
@@ -65,67 +89,17 @@ def _boundaries(names: list[list[bytes]], faces: tuple[int, ...]) -> dict[str, A
     return {name: np.array(rows) for name, rows in found.items()}
 
 
-class _Lines:
-    """The lines that are not blank, as words."""
-
-    def __init__(self, data: bytes, first_line: int = 1) -> None:
-        self.all = data.replace(b",", b" ").split(b"\n")
-        self.filled = [number for number, line in enumerate(self.all) if line.strip()]
-        self.first_line, self.taken = first_line, 0
-
-    @property
-    def left(self) -> int:
-        return len(self.filled) - self.taken
-
-    def fail(self, message: str) -> NoReturn:
-        raise GsbpError(f"Line {self.first_line + (self.filled[self.taken - 1] if self.taken else 0)}: {message}")
-
-    def skip(self, count: int) -> None:
-        if count > self.left:
-            self.fail(f"{count} more line(s) should follow, but only {self.left} do. {CUT_SHORT}")
-        self.taken += count
-
-    def peek(self) -> list[bytes]:
-        words = self.take()
-        self.taken -= 1
-        return words
-
-    def take(self, *lengths: int) -> list[bytes]:
-        self.skip(1)
-        words = self.all[self.filled[self.taken - 1]].split()
-        if lengths and len(words) not in lengths:
-            self.fail(f"expected {lengths[0]} entries, but found {shown(b' '.join(words))}. {CUT_SHORT}")
-        return words
-
-    def integers(self, words: list[bytes]) -> list[int]:
-        if not all(word.isdigit() and len(word) < 19 for word in words):
-            self.fail(f"expected whole numbers, but found {shown(b' '.join(words))}. {CUT_SHORT}")
-        return [int(word) for word in words]
-
-    def points(self, count: int) -> Array:
-        """The next lines as `(count, 3)` coordinates. Old files leave z out."""
-        first, width = self.filled[self.taken - 1] + 1, 2 if len(self.peek()) == 2 else 3
-        self.skip(count)
-        source = Source(b"\n".join(self.all[first : self.filled[self.taken - 1] + 1]), self.first_line + first)
-        values = source.words_until(len(source.data)).values
-        if len(values) != count * width or not np.isfinite(values).all():
-            source.fail(f"expected {count} lines of {width} finite coordinates from here on. {CUT_SHORT}")
-        points = np.zeros((count, 3))
-        points[:, :width] = values.reshape(count, width)
-        return points
-
-
 class _Curves:
     """The curved faces of the elements, each given at Chebyshev-Lobatto points."""
 
-    def __init__(self, lines: _Lines, dim: int, degree: int) -> None:
+    def __init__(self, lines: Records, dim: int, degree: int) -> None:
         if degree > _HIGHEST_DEGREE:
             lines.fail(f"the curves have degree {degree}. Export them with degree {_HIGHEST_DEGREE} or less.")
         self.lines, self.dim, self.count = lines, dim, max(degree, 1) + 1
         self.found: dict[int, dict[int, Array]] = {}
 
     def read(self, cell: int) -> None:
-        flags = self.lines.integers(self.lines.take(2 * self.dim))
+        flags = self.lines.integers(self.lines.record(2 * self.dim, spare=4))  # 2D files may have the flags of 3D.
         for face, curved in zip(_FACES[self.dim], flags, strict=True):
             if curved:
                 self.found.setdefault(face, {})[cell] = self.lines.points(self.count ** (self.dim - 1))

@@ -1,17 +1,37 @@
 """The files that a mesh file refers to."""
 
 import os
+import re
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from gsbp.errors import GsbpError
 from gsbp.readers.abaqus_cards import abaqus_inputs
-from gsbp.readers.source import file_bytes
+from gsbp.readers.formats import START, format_of
+from gsbp.readers.packing import format_suffix
+from gsbp.readers.source import file_bytes, xml_root
+from gsbp.readers.xdmf_items import stored_in
 
 
 def included_files(path: str | os.PathLike[str]) -> list[Path]:
     """Every other file that reading `path` opens. Faults, such as a missing file, are left to `read_mesh`."""
     path = Path(path).expanduser()
     try:
-        return abaqus_inputs(file_bytes(path), path)
+        start = file_bytes(path, 2 * START + 2)  # UTF-16 takes two bytes a letter.
+        kind = format_of(start, format_suffix(path))
+        if kind == "Abaqus":
+            return abaqus_inputs(file_bytes(path), path)
+        if kind == "XDMF":
+            named = [stored_in(item, path) for item in xml_root(file_bytes(path)).iter("DataItem")]
+        elif kind == "VTK XML" and re.search(rb"<Piece[^>]*Source", start):
+            named = [*piece_files(xml_root(file_bytes(path)), path)]
+        else:
+            return []
     except GsbpError:
         return []
+    return [file.resolve() for file in dict.fromkeys(named) if file and os.path.isfile(file)]
+
+
+def piece_files(root: Element, path: Path) -> list[Path]:
+    """The pieces of a parallel VTK file."""
+    return [path.parent / piece.attrib["Source"].replace("\\", "/") for piece in root.iterfind("*/Piece[@Source]")]

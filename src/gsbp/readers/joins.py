@@ -1,6 +1,7 @@
 """Couple the faces that a file declares to be one: periodic sides, and tied surfaces."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -48,22 +49,31 @@ def unjoined_note(declared: tuple[PeriodicSides, ...]) -> str:
     return f"its $Periodic section makes {shown.label}{more} periodic, but they stay boundaries. {remedy}"
 
 
-def untied_names(elements: Elements) -> dict[str, Array]:
+def tied(mesh_with: Callable[[dict[str, Array]], Mesh], elements: Elements) -> tuple[Mesh, list[str]]:
+    """The mesh with its ties made, and notes on those that could not be. `mesh_with` builds it from named faces."""
+    try:
+        mesh = _with_names(mesh_with(_untied_names(elements)), elements.boundaries)
+    except GsbpError as error:
+        return mesh_with(elements.boundaries), [f"its tied surfaces cannot be coupled, and stay boundaries. {error}"]
+    return mesh, _loose_notes(mesh, elements.ties)
+
+
+def _untied_names(elements: Elements) -> dict[str, Array]:
     """The boundaries without the tied faces, since only faces that have no name are coupled where they touch."""
-    tied = np.zeros((len(elements.vertices), 2 * (elements.vertices.ndim - 1)), bool)
+    in_tie = np.zeros((len(elements.vertices), 2 * (elements.vertices.ndim - 1)), bool)
     for tie in elements.ties:
-        tied[tuple(np.vstack([tie.one, tie.other]).T)] = True
-    return {name: rows[~tied[tuple(rows.T)]] for name, rows in elements.boundaries.items()}
+        in_tie[tuple(np.vstack([tie.one, tie.other]).T)] = True
+    return {name: rows[~in_tie[tuple(rows.T)]] for name, rows in elements.boundaries.items()}
 
 
-def with_names(mesh: Mesh, boundaries: dict[str, Array]) -> Mesh:
+def _with_names(mesh: Mesh, boundaries: dict[str, Array]) -> Mesh:
     """The mesh with these names on what is left of their faces."""
     faces = mesh.topology.boundary.face_number
     names = {name: np.isin(faces, _numbers(rows, mesh)) for name, rows in boundaries.items()}
     return Mesh(mesh.geometry, replace(mesh.topology, names=with_default_name(names, len(faces))))
 
 
-def loose_notes(mesh: Mesh, ties: tuple[Tie, ...]) -> list[str]:
+def _loose_notes(mesh: Mesh, ties: tuple[Tie, ...]) -> list[str]:
     """A warning for each tie of which neither surface is coupled throughout."""
     free = mesh.topology.boundary.face_number
     return [

@@ -9,8 +9,13 @@ import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.errors import GsbpError
+from gsbp.readers.formats import EXPORT
 from gsbp.readers.source import CUT_SHORT, Source, Words, require_memory
 
+SOLUTION = "It is a Plot3D solution, which holds no coordinates. Give the grid file that belongs to it."
+
+# A format without blanks lets a negative number touch the one before it.
+_TOUCHING = re.compile(rb"-(?<=\d-)(?=\d*\.)")
 _REPEAT = re.compile(rb"(?<!\S)(\d{1,15})\*(?=\S)")
 _COMMENT = re.compile(rb"[#!].*")
 _HEADER = re.compile(rb"(?:\s*\+?0*[1-9]\d{0,8}(?:\*[1-9]\d{0,8})?(?!\S))*")
@@ -28,27 +33,39 @@ class _Layout:
         return self.header + int(self.shapes.prod(axis=1, dtype=float).sum()) * (self.shapes.shape[1] + self.iblank)
 
 
-def read_plot3d(data: bytes) -> list[Array]:
+def read_plot3d(data: bytes, named_as_plot3d: bool) -> list[Array]:
     """The blocks, each as `(ni, nj[, nk], coordinates)`. A 3D block that is one point thick loses that axis."""
-    data = _COMMENT.sub(b"", data).replace(b",", b" ")
-    words, repeats = _numbers(data)
+    data = _TOUCHING.sub(b" -", _COMMENT.sub(b"", data).replace(b",", b" "))
+    try:
+        words, repeats = _numbers(data)
+    except GsbpError as error:
+        raise (error if named_as_plot3d else _foreign(str(error).partition(". Correct")[0] + ".")) from None
     total = int(repeats.sum(dtype=float))
-    layout = _layout(data, total)
+    layout = _layout(data, total, named_as_plot3d)
     require_memory(200 * total, f"A grid of {total} numbers", "Use a coarser grid.")
     values, at = np.repeat(words.values, repeats), layout.header
     blocks = []
-    for number, shape in enumerate(layout.shapes.tolist(), start=1):
+    for shape in layout.shapes.tolist():
         size = int(np.prod(shape)) * (len(shape) + layout.iblank)
         block = values[at : at + size].reshape(-1, *shape[::-1]).T
         at += size
+        blocks.append((block[..., : len(shape)], block[..., len(shape) :]))
+    return checked_blocks(blocks)
+
+
+def checked_blocks(marked: list[tuple[Array, Array]]) -> list[Array]:
+    """The points of blocks, each given with its `iblank` values, without the axes that are one point thick."""
+    blocks = []
+    for number, (block, marks) in enumerate(marked, start=1):
+        shape = list(block.shape[:-1])
         if not np.isfinite(block).all():
             raise GsbpError(f"Block {number} has a point that is NaN or infinite. Correct its coordinates.")
-        if layout.iblank and not block[..., -1].all():
+        if not marks.all():
             raise GsbpError(f"Block {number} has points blanked out (iblank 0). Use blocks that meet face to face.")
         thin = tuple(axis for axis, count in enumerate(shape) if count == 1)
         if len(shape) - len(thin) < 2:
             raise GsbpError(f"Block {number} has {shape} points, so no cells. It needs 2 or more along two axes.")
-        blocks.append(block[..., : len(shape)].squeeze(thin))
+        blocks.append(block.squeeze(thin))
         if blocks[-1].ndim != blocks[0].ndim:
             raise GsbpError(f"Of blocks 1 and {number}, one is flat and one is solid. Export only one kind.")
     return blocks
@@ -63,7 +80,7 @@ def _numbers(data: bytes) -> tuple[Words, Array]:
     return words, np.array([int(word.partition(b"*")[0]) if b"*" in word else 1 for word in data.split()], int)
 
 
-def _layout(data: bytes, total: int) -> _Layout:
+def _layout(data: bytes, total: int, named_as_plot3d: bool) -> _Layout:
     """The one reading of the header that accounts for all `total` numbers."""
     found = _HEADER.match(data)
     assert found is not None
@@ -91,7 +108,20 @@ def _layout(data: bytes, total: int) -> _Layout:
         return fitting[0]
     if fitting:
         raise GsbpError("Its header can be read in several ways. Put the count of blocks and each size on a line each.")
-    raise GsbpError(f"It holds {total} numbers, but {_expectation(header, line_ends)}. {CUT_SHORT}")
+    shapes, counted = _likeliest_shapes(header, line_ends), int(lone)
+    if shapes is None:
+        raise _foreign("It does not start with the sizes of blocks that account for its numbers.")
+    count, dim = shapes.shape
+    if total == counted + shapes.size + 4 * count + (dim + 2) * shapes.prod(axis=1, dtype=float).sum():
+        raise GsbpError(SOLUTION)
+    needed = _Layout(counted + shapes.size, shapes, iblank=False).length
+    fault = f"It holds {total} numbers, but its header of {count} block(s) in {dim}D calls for {needed}."
+    raise GsbpError(f"{fault} {CUT_SHORT}") if named_as_plot3d else _foreign(fault)
+
+
+def _foreign(fault: str) -> GsbpError:
+    """Any table of numbers starts as Plot3D does, so a fault is no sign that the file is damaged."""
+    return GsbpError(f"It is in no format that gsbp reads, or a faulty Plot3D grid. {EXPORT} As Plot3D: {fault}")
 
 
 def _fitting_layouts(header: Array, total: int) -> Iterator[_Layout]:
@@ -103,13 +133,10 @@ def _fitting_layouts(header: Array, total: int) -> Iterator[_Layout]:
                 yield _Layout(counted + count * dim, shapes[:count], iblank)
 
 
-def _expectation(header: list[int], line_ends: list[int]) -> str:
-    """What the likeliest reading of the header calls for."""
+def _likeliest_shapes(header: list[int], line_ends: list[int]) -> Array | None:
     counted = line_ends[:1] == [1]
     count = header[0] if counted else 1
     for dim in (3, 2):
         if counted + count * dim in line_ends:
-            shapes = np.reshape(header[counted : counted + count * dim], (count, dim))
-            needed = _Layout(counted + shapes.size, shapes, iblank=False).length
-            return f"its header of {count} block(s) in {dim}D calls for {needed}"
-    return "it does not start with the sizes of Plot3D blocks that would account for them"
+            return np.reshape(header[counted : counted + count * dim], (count, dim))
+    return None

@@ -1,9 +1,9 @@
-"""Tell a file's format from its content, and make a mesh of what its reader finds."""
+"""Hand a file to the reader of its format, and make a mesh of what that finds."""
 
 import os
-import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +14,23 @@ from gsbp.mesh.grids import from_grids
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.unstructured import from_cells, precision_of
 from gsbp.readers.abaqus import read_abaqus
+from gsbp.readers.by_meshio import read_medit, read_ucd
 from gsbp.readers.cells import Elements
+from gsbp.readers.exodus import read_exodus
+from gsbp.readers.formats import PLOT3D_SUFFIXES, Format, format_of
 from gsbp.readers.gmsh import read_gmsh
 from gsbp.readers.hohqmesh import read_ism
-from gsbp.readers.joins import NOT_PERIODIC, joined_periodically, loose_notes, unjoined_note, untied_names, with_names
+from gsbp.readers.joins import NOT_PERIODIC, joined_periodically, tied, unjoined_note
+from gsbp.readers.med import read_med
+from gsbp.readers.packing import format_suffix
 from gsbp.readers.plot3d import read_plot3d
-from gsbp.readers.source import file_bytes, shown
+from gsbp.readers.plot3d_binary import read_binary_plot3d
+from gsbp.readers.source import file_bytes
+from gsbp.readers.su2 import read_su2
 from gsbp.readers.vtk_legacy import read_vtk
-from gsbp.readers.vtk_xml import read_vtu
+from gsbp.readers.vtk_xml import read_vtk_xml
 from gsbp.readers.walls import with_walls
+from gsbp.readers.xdmf import read_xdmf
 
 # A 2D mesh may leave its plane by this share of its width, which is the rounding of six digits.
 _FLATNESS = 1e-6
@@ -49,11 +57,9 @@ def read_mesh(path: str | os.PathLike[str], *, walls: Iterable[str] | None = Non
             return from_grids(_in_plane(found, found[0].ndim - 1, precision_of(found[0])))
         found, coupled = with_walls(found, names)
         (nodes,) = _in_plane([found.nodes], found.vertices.ndim - 1, found.precision)
-        mesh = from_cells(nodes, found.vertices, untied_names(found), reference=found.reference, labels=found.labels)
-        notes = list(found.notes)
-        if found.ties:
-            mesh = with_names(mesh, found.boundaries)
-            notes += loose_notes(mesh, found.ties)
+        mesh_with = partial(from_cells, nodes, found.vertices, reference=found.reference, labels=found.labels)
+        mesh, notes = tied(mesh_with, found) if found.ties else (mesh_with(found.boundaries), [])
+        notes += found.notes
         if periodic:
             mesh = joined_periodically(mesh, found)
         elif found.periodic:
@@ -71,28 +77,24 @@ def read_mesh(path: str | os.PathLike[str], *, walls: Iterable[str] | None = Non
 
 
 def _parse(path: Path) -> Elements | list[Array]:
-    data = file_bytes(path)
-    start = data[:65536].lstrip()
-    if not data.strip():
-        raise GsbpError("The file is empty. Export the mesh again.")
-    if re.search(rb"^\$MeshFormat", start, re.MULTILINE):
-        return read_gmsh(data)
-    if start.lower().startswith(b"# vtk datafile"):
-        return read_vtk(data)
-    if start.startswith(b"<") and b"<VTKFile" in start:
-        return read_vtu(data)
-    if start.startswith(b"*") or re.search(rb"^\*node\b", start, re.MULTILINE | re.IGNORECASE):
-        return read_abaqus(data, path)
-    if start.upper().startswith(b"ISM") or (start[:1].isdigit() and (path.suffix.lower() == ".mesh" or b"---" in data)):
-        return read_ism(data)
-    if b"\0" not in start and re.match(rb"(\s*[#!].*\n)*\s*\d", start):
-        return read_plot3d(data)
-    first_line = start.partition(b"\n")[0].strip()
-    content = "binary data" if b"\0" in start else shown(first_line)
-    raise GsbpError(
-        f"It starts with {content}, which is no format that gsbp reads. Export it as Gmsh 2.2 or 4.1, VTK, VTU, "
-        "Abaqus, HOHQMesh, or Plot3D in text form."
-    )
+    data, suffix = file_bytes(path), format_suffix(path)
+    named_as_plot3d = bool(PLOT3D_SUFFIXES.fullmatch(suffix))
+    readers: dict[Format, Callable[[bytes], Elements | list[Array]]] = {
+        "Gmsh": read_gmsh,
+        "VTK": read_vtk,
+        "VTK XML": partial(read_vtk_xml, path=path),
+        "Abaqus": partial(read_abaqus, path=path),
+        "Exodus": read_exodus,
+        "ISM": read_ism,
+        "Plot3D": partial(read_plot3d, named_as_plot3d=named_as_plot3d),
+        "binary Plot3D": partial(read_binary_plot3d, named_as_plot3d=named_as_plot3d),
+        "SU2": read_su2,
+        "Medit": read_medit,
+        "UCD": read_ucd,
+        "XDMF": partial(read_xdmf, path=path),
+        "MED": read_med,
+    }
+    return readers[format_of(data, suffix)](data)
 
 
 def _in_plane(arrays: list[Array], dim: int, precision: float) -> list[Array]:

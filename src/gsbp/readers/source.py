@@ -2,34 +2,56 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NoReturn
+from xml.etree import ElementTree
 
 import numpy as np
 import psutil
 
 from gsbp.arrays import Array
 from gsbp.errors import GsbpError
+from gsbp.readers.packing import unpacked_bytes
 
 CUT_SHORT = "The file is cut short or a count in it is wrong: export it again."
 
 _FILLED_LINE = re.compile(rb"\s*([^\n]*)\n?")
+_XML_DECLARATION = re.compile(r"^\s*<\?xml[^>]*>")
 _FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
 # Fortran drops the letter before an exponent of three digits.
 _BARE_EXPONENT = re.compile(rb"(?<=[\d.])(?=[+-]\d{3}$)")
 
 
-def file_bytes(path: Path) -> bytes:
-    """A file's content without a byte-order mark. UTF-16 becomes UTF-8, and old Mac line ends become `\\n`."""
+def file_bytes(path: Path, size: int = -1) -> bytes:
+    """A file's unpacked content without a byte-order mark. UTF-16 becomes UTF-8, and old Mac line ends become `\\n`."""
     try:
-        data = path.read_bytes()
+        data = unpacked_bytes(path, size)
     except OSError as error:
         raise GsbpError(f"Cannot read it: {error.strerror}. Give the path of a mesh file.") from None
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", errors="replace").encode()
     data = data.removeprefix(codecs.BOM_UTF8)
-    return data if b"\n" in data else data.replace(b"\r", b"\n")
+    return data if b"\n" in data or b"\0" in data else data.replace(b"\r", b"\n")
+
+
+@contextmanager
+def on_disk(data: bytes, suffix: str) -> Iterator[Path]:
+    """A file that holds `data`, for a library that takes only a path."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, f"mesh{suffix}")
+        path.write_bytes(data)
+        yield path
+
+
+def xml_root(markup: bytes) -> ElementTree.Element:
+    try:
+        return ElementTree.fromstring(_XML_DECLARATION.sub("", text(markup)))
+    except ElementTree.ParseError as error:
+        raise GsbpError(f"Its XML is damaged ({error}). {CUT_SHORT}") from None
 
 
 def text(raw: bytes) -> str:

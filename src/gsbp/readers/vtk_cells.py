@@ -1,6 +1,6 @@
 """The cells of VTK's legacy and XML files."""
 
-import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from gsbp.errors import GsbpError
 from gsbp.readers.cells import Cells, Elements, Facets, assemble, require_points
 from gsbp.readers.lattices import vtk_lattice
 from gsbp.readers.source import CUT_SHORT
+from gsbp.readers.vtk_grids import PIXEL, POLYGON, VOXEL, Grid
+from gsbp.readers.vtk_groups import face_groups, is_whole
 
-POLYGON, PIXEL, VOXEL, LAGRANGE_QUADRILATERAL, LAGRANGE_HEXAHEDRON = 7, 8, 11, 70, 72
-DEGREES, GHOSTS = "HigherOrderDegrees", "vtkGhostType"
+POLY_LINE, LAGRANGE_QUADRILATERAL, LAGRANGE_HEXAHEDRON = 4, 70, 72
+DEGREES = "HigherOrderDegrees"
 
 _TENSOR_SHAPES = {2: "quadrilateral", 3: "hexahedron"}
 _LATTICES = {
@@ -37,50 +39,37 @@ _OTHER_SHAPES = {
     ("pyramid", 3): (14, 27, 37, 74, 81),
     ("polyhedron", 3): (41, 42),
 }
-# VTK has no groups. These are the cell arrays in which Gmsh, meshio, MFEM, deal.II and others keep their numbers.
-_GROUP_ARRAY = re.compile(r"physical|CellEntityIds|boundary|material|marker|attribute|group|(\b|_)(tags?|ref)$", re.I)
 
 
-def is_needed(cell_array: str) -> bool:
-    """Whether a cell array has a bearing on the mesh."""
-    return cell_array in (DEGREES, GHOSTS) or bool(_GROUP_ARRAY.search(cell_array))
-
-
-def vtk_elements(
-    points: Array, connectivity: Array, offsets: Array, types: Array, arrays: dict[str, Array]
-) -> Elements:
-    """Cell `i` has the points `connectivity[offsets[i]:offsets[i + 1]]`. `arrays` have one row a cell."""
-    sizes, count = np.diff(offsets), len(types)
-    if len(sizes) != count or (sizes < 0).any() or offsets[0] < 0 or offsets[-1] > len(connectivity):
-        raise GsbpError(f"Its lists of cells, offsets and cell types do not agree. {CUT_SHORT}")
-    columns = {name: values[:, 0] for name, values in arrays.items() if values.shape == (count, 1)}
-    numbered = (values for name, values in columns.items() if _GROUP_ARRAY.search(name) and _whole(values))
-    groups = next(numbered, np.zeros(count)).astype(int)
-    copies = columns.get(GHOSTS, np.zeros(count)) % 2 == 1  # Another piece of the file owns these cells.
-    degrees = arrays.get(DEGREES, np.zeros(0))
-    degrees = degrees.astype(int) if degrees.shape == (count, 3) and _whole(degrees) else np.zeros((count, 3), int)
+def vtk_elements(grid: Grid, names: dict[tuple[int, int], str] | None = None) -> Elements:
+    """The cells that are not blanked. `names` spells out the numbers of boundaries, by dimension and number."""
+    count, offsets, absent = len(grid.types), np.cumsum(grid.sizes) - grid.sizes, grid.absent()
+    if count and absent.all():
+        raise GsbpError("All of its cells are blanked, or are ghosts of another piece. Save the visible cells.")
+    degrees = grid.cell_arrays.get(DEGREES, np.zeros(0))
+    degrees = degrees.astype(int) if degrees.shape == (count, 3) and is_whole(degrees) else np.zeros((count, 3), int)
     listed: list[Cells] = []
+    for rows in rows_by_kind(grid.types, grid.sizes, absent, *degrees.T):
+        if not absent[rows[0]]:
+            code = int(grid.types[rows[0]])
+            used = grid.connectivity[offsets[rows, None] + np.arange(grid.sizes[rows[0]])]
+            if code == POLY_LINE:  # A chain of faces.
+                rows = np.repeat(rows, max(used.shape[1] - 1, 0))
+                used = np.stack([used[:, :-1], used[:, 1:]], axis=-1).reshape(-1, 2)
+            listed += [_cells(code, used, rows, degrees[rows[0]], grid.points)] if len(rows) else []
+    dim = max((cells.dim for cells in listed), default=0)
+    sides = [cells for cells in listed if cells.dim == dim - 1 and cells.can_be_face]
+    is_side = np.isin(np.arange(count), np.concatenate([offsets[:0], *(cells.labels for cells in sides)]))
+    spelled = {number: name for (own, number), name in (names or {}).items() if own == dim - 1}
+    groups, notes = face_groups(grid.cell_arrays, is_side, spelled)
     facets: Facets = {}
-    for rows in rows_by_kind(types, sizes, copies, *degrees.T):
-        first = rows[0]
-        if copies[first]:
-            continue
-        used = connectivity[offsets[rows, None] + np.arange(sizes[first])]
-        cells = _cells(int(types[first]), used, rows, degrees[first], points)
-        listed.append(cells)
-        if cells.can_be_face:
-            chained = types[first] == 4  # A poly-line is a chain of faces.
-            for own in rows_by_kind(groups[rows]):
-                corners = (
-                    np.stack([used[own, :-1], used[own, 1:]], -1).reshape(-1, 2) if chained else cells.corners[own]
-                )
-                if groups[rows[own[0]]] > 0:
-                    facets.setdefault(str(groups[rows[own[0]]]), []).append(corners)
-    return assemble(points, listed, facets)
-
-
-def _whole(values: Array) -> bool:
-    return bool(((values == np.round(values)) & (np.abs(values) < 2**53)).all())
+    row = np.cumsum(is_side) - 1
+    for cells in sides:
+        own = groups[row[cells.labels]]
+        for name in sorted(set(np.unique(own).tolist()) - {""}, key=lambda name: (len(name) * name.isdigit(), name)):
+            facets.setdefault(name, []).append(cells.corners[own == name])
+    elements = assemble(grid.points, listed, facets)
+    return replace(elements, notes=elements.notes + notes)
 
 
 def _cells(code: int, used: Array, labels: Array, degrees: Array, points: Array) -> Cells:

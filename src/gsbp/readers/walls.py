@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gsbp.mesh.periodicity import require_boundary
-from gsbp.readers.cells import Elements, face_kinds
+from gsbp.readers.cells import Elements
+from gsbp.readers.faces import face_kinds
 
 
 def with_walls(elements: Elements, walls: list[str]) -> tuple[Elements, list[str]]:

@@ -1,0 +1,174 @@
+"""The faces that the surfaces, sets and ties of an Abaqus file stand for."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.readers.abaqus_cards import Card
+from gsbp.readers.abaqus_keywords import folded, long_forms
+from gsbp.readers.abaqus_nodes import number_lines
+from gsbp.readers.abaqus_sets import NOTHING, STRIDE, Scoped, Sets
+from gsbp.readers.cells import Cells, Elements, Tie
+from gsbp.readers.faces import face_corners, face_rows, faces_within, locate_facets, shared_faces
+
+# Our numbers for the faces S1, S2, ... by dimension. Shells call their edges E1, E2, ...
+_FACES = {2: (2, 1, 3, 0), 3: (4, 5, 2, 1, 3, 0)}
+_COMBINATIONS: dict[str, Callable[[Array, Array], Array]] = {
+    "UNION": np.union1d,
+    "INTERSECTION": np.intersect1d,
+    "DIFFERENCE": np.setdiff1d,
+}
+
+
+class Surface(NamedTuple):
+    """Numbered faces, and the numbers of nodes."""
+
+    faces: Array = NOTHING
+    nodes: Array = NOTHING
+
+
+@dataclass
+class Surfaces:
+    """`numbers` are those of the nodes, which lie at `points`, and at `drawn` within their parts."""
+
+    sets: Sets
+    elements: Elements
+    listed: list[Cells]
+    shells: Array
+    numbers: Array
+    points: Array
+    drawn: Array
+
+    def __post_init__(self) -> None:
+        self.dim = self.elements.vertices.ndim - 1
+        self.defined: dict[tuple[str, str], Surface] = {}
+        self.notes: list[str] = []
+
+    @cached_property
+    def shared(self) -> Array:
+        return shared_faces(self.elements.vertices)
+
+    @cached_property
+    def covered(self) -> tuple[Array, Array]:
+        """Pairs of a line or face element's number, and a face that it covers."""
+        own = [cells for cells in self.listed if cells.dim == self.dim - 1 and cells.can_be_face]
+        corners = np.concatenate([np.zeros((0, 2 ** (self.dim - 1)), int), *(cells.corners for cells in own)])
+        facet, face = locate_facets(self.points, self.elements.vertices, corners)
+        return np.concatenate([NOTHING, *(cells.labels for cells in own)])[facet], face
+
+    def under_elements(self, members: Array) -> Array:
+        labels, faces = self.covered
+        return faces[np.isin(labels, members)]
+
+    def faces(self, surface: Surface) -> Array:
+        if not len(surface.nodes):
+            return surface.faces
+        return np.append(surface.faces, faces_within(self.elements.vertices, np.isin(self.numbers, surface.nodes)))
+
+    def find(self, name: str, scope: str) -> Surface | None:
+        return next((self.defined[place] for place in self.sets.places(name, scope) if place in self.defined), None)
+
+    def read(self, item: Scoped) -> list[str]:
+        """Define the surface of a card, and return the names in it that are not defined."""
+        card, scope = item
+        kind, rows, key = card.choice("TYPE", "ELEMENT", "NODE"), card.rows(), (scope, folded(card.parameter("NAME")))
+        surface, undefined = Surface(), list[str]()
+        if "COMBINE" in card.parameters or "CROP" in card.parameters:
+            names = [name for row in rows for name in row][: 1 if "CROP" in card.parameters else None]
+            found = [self.find(name, scope) for name in names]
+            undefined = [name for name, part in zip(names, found, strict=True) if part is None]
+            if undefined:
+                return undefined
+            if found:
+                parts = [part for part in found if part is not None]
+                surface = self.cropped(item, parts[0]) if "CROP" in card.parameters else _combined(card, parts)
+        elif kind == "NODE":
+            nodes, undefined = self.sets.find("NSET", [row[0] for row in rows], scope)
+            surface = Surface(nodes=nodes)
+        elif kind == "ELEMENT":
+            surface, undefined = self.of_elements(item)
+        before = self.defined.get(key, Surface())
+        self.defined[key] = Surface(*(np.union1d(old, new) for old, new in zip(before, surface, strict=True)))
+        return undefined
+
+    def of_elements(self, item: Scoped) -> tuple[Surface, list[str]]:
+        card, scope = item
+        labels = self.elements.labels
+        entries: dict[str, list[str]] = {}
+        for entry, *rest in card.rows():
+            entries.setdefault(folded(rest[0]) if rest else "", []).append(entry)
+        faces, undefined = [NOTHING], []
+        if re.search(rb"^[ \t]*,[ \t,\r]*$", card.body, re.MULTILINE):  # A line with no set means the whole model.
+            in_scope = (labels // STRIDE == self.sets.offsets[scope] // STRIDE) | (not scope)
+            faces.append(np.flatnonzero(~self.shared & in_scope[:, None]))
+        for side, own in entries.items():
+            members, missing = self.sets.find("ELSET", own, scope)
+            absent = members[~np.isin(members, np.concatenate(self.sets.known["ELSET"]))]
+            undefined += missing + [str(number % STRIDE) for number in absent[:1]]
+            faces.append(self.on_side(card, side, members))
+        return Surface(np.concatenate(faces)), undefined
+
+    def on_side(self, card: Card, side: str, members: Array) -> Array:
+        """The faces that an identifier such as S2, SPOS or none at all picks from elements."""
+        chosen = np.isin(self.elements.labels, members)
+        if re.fullmatch(r"[SE][1-6]", side):
+            if int(side[1]) <= 2 * self.dim:
+                return np.flatnonzero(chosen) * 2 * self.dim + _FACES[self.dim][int(side[1]) - 1]
+            if chosen.any():
+                card.fail(f"the surface {card.parameter('NAME')!r} lists face {side} of quadrilaterals. Use S1 to S4.")
+        elif side in ("SPOS", "SNEG"):
+            return self.under_elements(members)
+        elif not side:  # That of a shell is its area, not its rim.
+            solid = chosen & ~np.isin(self.elements.labels, self.shells)
+            return np.append(self.under_elements(members), np.flatnonzero(solid[:, None] & ~self.shared))
+        elif long_forms(side, ["EDGE", "INTERIOR"]):
+            return np.flatnonzero(chosen[:, None] & (self.shared == side.startswith("I")))
+        elif not re.fullmatch(r"END[12]", side):
+            card.fail(f"the surface {card.parameter('NAME')!r} lists the unknown face {side!r}. Use S1, S2, ...")
+        return NOTHING
+
+    def cropped(self, item: Scoped, surface: Surface) -> Surface:
+        """The nodes inside a box, and the faces that have a corner there."""
+        card, scope = item
+        box = number_lines(replace(card, body=card.body.lstrip().partition(b"\n")[2], line=card.line + 2))
+        if len(box) != 1 or len(box[0]) > 6:
+            self.notes.append(card.note("CROP is read only with a box along the axes, so this surface is left out."))
+            return Surface()
+        low, high = np.sort(np.append(box[0], np.zeros(6))[:6].reshape(2, 3), axis=0)
+        points = self.drawn if scope else self.points
+        inside = ((points >= low) & (points <= high)).all(axis=1)
+        corners = face_corners(self.elements.vertices).reshape(-1, 2 ** (self.dim - 1))[surface.faces]
+        return Surface(surface.faces[inside[corners].any(axis=1)], np.intersect1d(surface.nodes, self.numbers[inside]))
+
+    def ties(self, item: Scoped) -> list[Tie]:
+        """The pairs of surfaces on the lines of a `*TIE`, or of a `*CONTACT PAIR` that is tied."""
+        card, scope = item
+        ties = []
+        for row in card.rows():
+            found = [self.find(name, scope) for name in row[:2]]
+            sides = [self.faces(surface) for surface in found if surface is not None]
+            label = " and ".join(map(repr, row[:2]))
+            if "CYCLICSYMMETRY" in card.parameters:
+                self.notes.append(
+                    card.note(f"{label} are tied by a rotation, which cannot be joined. Both stay walls.")
+                )
+            elif len(sides) < 2 or not all(len(side) for side in sides):
+                self.notes.append(card.note(f"the tied {label} are not two surfaces with faces, so nothing is tied."))
+            else:
+                one, other = (face_rows(side, self.elements.vertices) for side in sides)
+                ties.append(Tie(label, one, other))
+        if "TIEDNSET" in card.parameters:
+            self.notes.append(card.note("TIED NSET is not used: the surfaces are coupled wherever they touch."))
+        return ties
+
+
+def _combined(card: Card, parts: list[Surface]) -> Surface:
+    how = card.choice("COMBINE", *_COMBINATIONS)
+    if how not in _COMBINATIONS:
+        card.fail(f"COMBINE={how} is unknown. Use UNION, INTERSECTION or DIFFERENCE.")
+    return Surface(*(reduce(_COMBINATIONS[how], own) for own in zip(*parts, strict=True)))

@@ -1,0 +1,112 @@
+"""Medit and UCD files, which meshio reads."""
+
+import contextlib
+import io
+import re
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from gsbp.errors import GsbpError
+from gsbp.readers.cells import Elements
+from gsbp.readers.source import CUT_SHORT, on_disk, shown, text
+from gsbp.readers.vtk_cells import vtk_elements
+from gsbp.readers.vtk_grids import Grid, in_space
+
+_VTK_TYPES = {
+    "vertex": 1,
+    "line": 3,
+    "triangle": 5,
+    "quad": 9,
+    "tetra": 10,
+    "hexahedron": 12,
+    "wedge": 13,
+    "pyramid": 14,
+}
+_MEDIT_KEYWORD = re.compile(rb"(?<!\S)([A-Z][A-Za-z]+\w*)(?!\S)")
+_MEDIT_MESH = re.compile(rb"Dimension|Vertices|Edges|Triangles|Quadrilaterals|Tetrahedra|Prisms|Pyramids|Hexah?edra")
+_MEDIT_CURVED = re.compile(
+    r"(?:Edges|Triangles|Quadrilaterals|Tetrahedra|Prisms|Pyramids|Hexahedra)[PQ]\d|Polygons|Polyhedra"
+)
+_MEDIT_PERIODIC = re.compile(r"Periodic\w+|Equivalenc\w+")
+_MEDIT_NODES = {b"Quadrilaterals": 4, b"Hexahedra": 8}
+
+
+def read_medit(data: bytes) -> Elements:
+    """The cells of a `.mesh` or `.meshb` file. The references of edges or faces name the boundaries."""
+    if b"\0" in data[:8]:
+        elements, skipped = _read(data, "Medit", "medit", ".meshb")
+    else:
+        # meshio wants each keyword and each count on a line of its own, and stops at keywords that it does not know.
+        _, *parts = _MEDIT_KEYWORD.split(re.sub(rb'#.*|"[^"\n]*"', b"", data))
+        sections = list(zip(parts[::2], parts[1::2], strict=True))
+        skipped, lines = text(b" ".join(parts[::2])), [b"MeshVersionFormatted 2"]
+        _refuse_curved(skipped)
+        for keyword, body in sections:
+            if _MEDIT_MESH.fullmatch(keyword):
+                count, *words = body.split() or [b""]
+                _require_length(keyword, count, len(words))
+                lines += [keyword, count, b" ".join(words)] if count != b"0" else []
+        if b"End" not in parts[::2]:
+            skipped += " no End"
+        elements, _ = _read(b"\n".join([*lines, b"End\n"]), "Medit", "medit", ".mesh")
+    _refuse_curved(skipped)
+    notes = [
+        f"its {name} are not used. Join two boundaries with mesh.periodic(a, b)."
+        for name in _MEDIT_PERIODIC.findall(skipped)
+    ]
+    if "no End" in skipped or "End-of-file" in skipped:
+        notes.append("it lacks the keyword End. If it was cut, cells or names are missing.")
+    return replace(elements, notes=(*elements.notes, *notes))
+
+
+def read_ucd(data: bytes) -> Elements:
+    """The cells of an AVS UCD file. The materials of lines or faces name the boundaries."""
+    lines = [line for line in text(data).encode("ascii", "replace").split(b"\n") if line.strip()[:1] not in b"#"]
+    points, cells = map(int, lines[0].split()[:2])
+    if len(lines) <= points + cells:
+        raise GsbpError(f"It announces {points} points and {cells} cells, but has only {len(lines)} lines. {CUT_SHORT}")
+    # Fields do not bear on the mesh, so meshio need not understand them.
+    header = b"%d %d 0 0 0" % (points, cells)
+    return _read(b"\n".join([header, *lines[1 : 1 + points + cells], b""]), "UCD", "avsucd", ".avs")[0]
+
+
+def _refuse_curved(keywords: str) -> None:
+    if found := _MEDIT_CURVED.search(keywords):
+        raise GsbpError(f"Medit's {found[0]} are not read. Save linear cells, or export the mesh as Gmsh or VTK.")
+
+
+def _require_length(keyword: bytes, count: bytes, length: int) -> None:
+    if keyword == b"Dimension":
+        if count not in (b"2", b"3"):
+            raise GsbpError(f"Its Dimension must be 2 or 3, not {shown(count)}. Correct it.")
+        return
+    if not count.isdigit() or len(count) > 18 or int(count) > length or length % max(int(count), 1):
+        raise GsbpError(f"Its {text(keyword)} do not agree with their count. {CUT_SHORT}")
+    if keyword in _MEDIT_NODES and length > int(count) * (_MEDIT_NODES[keyword] + 1):
+        _refuse_curved(f"{text(keyword)}Q2")
+
+
+def _read(data: bytes, label: str, module: str, suffix: str) -> tuple[Elements, str]:
+    """The elements, and what meshio printed. Its own `read` would end the program on a fault."""
+    import meshio
+
+    printed = io.StringIO()
+    with on_disk(data, suffix) as path, contextlib.redirect_stderr(printed), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            mesh = getattr(meshio, module).read(str(path))
+        except Exception as error:  # It checks little, so a faulty file raises whatever NumPy does.
+            raise GsbpError(f"meshio cannot read it as {label} ({error!r:.200}). Export the file again.") from None
+    tags = next(iter(mesh.cell_data.values()))
+    none = np.zeros(0, int)
+    return vtk_elements(
+        Grid(
+            in_space(mesh.points),
+            np.concatenate([none, *(block.data.ravel() for block in mesh.cells)]),
+            np.concatenate([none, *(np.full(len(block), block.data.shape[1]) for block in mesh.cells)]),
+            np.concatenate([none, *(np.full(len(block), _VTK_TYPES[block.type]) for block in mesh.cells)]),
+            {"tags": np.concatenate([none, *tags])[:, None]},
+        )
+    ), printed.getvalue()

@@ -1,0 +1,85 @@
+"""Text as Fortran's list-directed output writes it: each record starts on a line of its own, and may wrap."""
+
+import re
+from typing import NoReturn
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.errors import GsbpError
+from gsbp.readers.source import CUT_SHORT, Source, shown
+
+_REPEAT = re.compile(rb"(?<!\S)([2-9])\*(\S+)")
+
+
+class Records:
+    """The lines that are not blank. `taken` counts those that were read, and `sound` those that made sense."""
+
+    def __init__(self, data: bytes, first_line: int = 1) -> None:
+        data = data.replace(b",", b" ")
+        if b"*" in data:  # `3*0` stands for `0 0 0`.
+            data = _REPEAT.sub(lambda found: b" ".join([found[2]] * int(found[1])), data)
+        self.all = data.split(b"\n")
+        self.filled = [number for number, line in enumerate(self.all) if line.strip()]
+        self.first_line, self.taken, self.sound = first_line, 0, 0
+
+    @property
+    def left(self) -> int:
+        return len(self.filled) - self.taken
+
+    def fail(self, message: str) -> NoReturn:
+        raise GsbpError(f"Line {self.first_line + (self.filled[self.taken - 1] if self.taken else 0)}: {message}")
+
+    def skip(self, count: int) -> None:
+        if count > self.left:
+            self.fail(f"{count} more line(s) should follow, but only {self.left} do. {CUT_SHORT}")
+        self.taken += count
+
+    def peek(self) -> list[bytes]:
+        words = self.take()
+        self.taken -= 1
+        return words
+
+    def take(self) -> list[bytes]:
+        """The words of the next line."""
+        self.skip(1)
+        return self.all[self.filled[self.taken - 1]].split()
+
+    def record(self, length: int, spare: int = 0, filler: bytes = b"") -> list[bytes]:
+        """The next `length` words. Their last line may hold up to `spare` more, and any number of `filler`."""
+        words = self.take()
+        while len(words) < length and self.left:
+            words += self.take()
+        if len(words) < length or sum(word != filler for word in words[length:]) > spare:
+            self.fail(f"expected {length} entries, but found {shown(b' '.join(words))}. {CUT_SHORT}")
+        return words[:length]
+
+    def integers(self, words: list[bytes]) -> list[int]:
+        if not all(word.isdigit() and len(word) < 19 for word in words):
+            self.fail(f"expected whole numbers, but found {shown(b' '.join(words))}. {CUT_SHORT}")
+        self.sound = self.taken
+        return [int(word) for word in words]
+
+    def points(self, count: int) -> Array:
+        """The next records as `(count, 3)` coordinates. Old files leave z out."""
+        start = self.taken
+        self.skip(count)
+        lengths = [len(self.all[line].split()) for line in self.filled[start : start + min(count, 2)]]
+        width = 2 if lengths in ([2], [2, 2]) else 3
+        if len(self.since(start).data.split()) < count * width:
+            self.taken = start
+            for _ in range(count):
+                self.record(width)
+        source = self.since(start)
+        values = source.words_until(len(source.data)).values
+        if len(values) != count * width or not np.isfinite(values).all():
+            source.fail(f"expected {count} lines of {width} finite coordinates from here on. {CUT_SHORT}")
+        points = np.zeros((count, 3))
+        points[:, :width] = values.reshape(count, width)
+        self.sound = self.taken
+        return points
+
+    def since(self, start: int) -> Source:
+        """The text that was read after `start` lines."""
+        first = self.filled[start - 1] + 1
+        return Source(b"\n".join(self.all[first : self.filled[self.taken - 1] + 1]), self.first_line + first)
