@@ -145,3 +145,6 @@ def test_the_comments_of_hohqmesh_keep_their_curves_and_names(tmp_path, dim, kin
     lines = ["*NODE", *listed, f"*ELEMENT, type={kind}", f"1, {cell[0].replace(' ', ', ')}"]
     mesh = read_text(tmp_path, "a.inp", "\n".join(lines + [f"** {line}" for line in comments]))
     assert_is_the_curved_cell(mesh, names)
+    mesh = read_text(tmp_path, "job.inp", "*INCLUDE, INPUT=a.inp\n*SURFACE, NAME=load\n1, S1\n")
+    assert_is_the_curved_cell(mesh, names)
+    assert face_counts(mesh)["load"] == 1

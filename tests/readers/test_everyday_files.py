@@ -93,6 +93,7 @@ FAULTS = [
     ("2.msh", "$Elements\n3", "$Elements\n2", "Line 18: the list does not hold the 2 elements"),
     ("2.msh", "30 2 0 0", "30 2,5 0 0", "Line 12: expected a number, but found '2,5'"),
     ("2.msh", "30 2 0 0", "30 nan 0 0", "Element 8 has a point that is NaN"),
+    ("2.msh", "30 2 0 0", "30 1e300 0 0", "Element 8 has a point that is NaN, infinite or huge"),
     ("2.msh", "30 2 0 0", "20 2 0 0", "Point 20 is defined twice"),
     ("2.msh", "30 60 50", "30 61 50", "Element 8 uses a point that the file lacks"),
     ("2.msh", "20 30 60 50", "20 60 30 50", "Element 8 near .* is folded"),

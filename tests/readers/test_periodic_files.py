@@ -59,6 +59,16 @@ def test_a_rotation_is_refused_by_name(gmsh, tmp_path, version, binary):
         gsbp.read_mesh(path, periodic=True)
 
 
+def test_partitions_keep_their_periodic_sides(gmsh, tmp_path):
+    _, sides = rectangle(gmsh, (0, 2), (0, 1), (6, 6))
+    gmsh.model.geo.synchronize()
+    gmsh.model.mesh.setPeriodic(1, [sides[1]], [sides[3]], shift(x=2))
+    generate(gmsh, 2)
+    gmsh.model.mesh.partition(4)
+    mesh = gsbp.read_mesh(saved(gmsh, tmp_path / "parts.msh"), periodic=True)
+    assert (face_counts(mesh), periodic_shifts(mesh)) == ({"boundary": 12}, [[2, 0]])
+
+
 def test_a_link_needs_no_matrix_and_a_name_keeps_its_other_faces(tmp_path):
     text = samples.GMSH_2.replace("$Elements\n3\n", "$Elements\n4\n2 1 2 1 1 10 20\n")
     mesh = read_text(tmp_path, "a.msh", text + "$Periodic\n1\n1 2 4\n2\n30 10\n60 40\n$EndPeriodic\n", periodic=True)

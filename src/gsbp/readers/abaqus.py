@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from gsbp.readers.abaqus_types import is_shell, read_elements
 from gsbp.readers.cells import Cells, Elements, assemble, point_rows
 from gsbp.readers.faces import face_rows
 from gsbp.readers.hohqmesh import ABAQUS_APPENDIX, with_appendix
-from gsbp.readers.source import CUT_SHORT
+from gsbp.readers.source import CUT_SHORT, file_bytes
 
 # Gmsh puts the elements of every curve and surface in a set, whether or not the user has named them.
 _AUTOMATIC_SET = re.compile(r"(Line|Surface)\d+")
@@ -28,7 +29,8 @@ def read_abaqus(data: bytes, path: Path) -> Elements:
     """The elements of an input file. Surfaces, sets of face elements and sets of nodes name the boundaries."""
     model = _Model()
     parts: dict[str, tuple[str, list[Card]]] = {}
-    cards = iter(read_cards(data, path))
+    listed, included = read_cards(data, path)
+    cards = iter(listed)
     for card in cards:
         if card.keyword not in ("PART", "INSTANCE"):
             model.add(card, "")
@@ -47,8 +49,10 @@ def read_abaqus(data: bytes, path: Path) -> Elements:
     if not model.instances:  # Parts that no assembly places stand where they were drawn.
         for name, inner in parts.values():
             model.place(Card("INSTANCE", {"NAME": name}), inner)
-    elements, appendix = model.elements(), ABAQUS_APPENDIX.search(data)
-    return with_appendix(elements, data, appendix.end()) if appendix else elements
+    for content in chain([data], map(file_bytes, included)):
+        if appendix := ABAQUS_APPENDIX.search(content):
+            return with_appendix(model.elements(), content, appendix.end())
+    return model.elements()
 
 
 class _Model:

@@ -52,15 +52,16 @@ class Card:
         return [row for line in text(self.body).splitlines() if (row := _entries(line))]
 
 
-def read_cards(data: bytes, path: Path) -> list[Card]:
-    """The cards of a file, with the files that it includes put in place."""
-    data = _Includes().expanded(data, (path.resolve(),))
+def read_cards(data: bytes, path: Path) -> tuple[list[Card], list[Path]]:
+    """The cards of a file, with the files that it includes put in place, and those files."""
+    includes = _Includes()
+    data = includes.expanded(data, (path.resolve(),))
     found = list(_keyword_lines(data))
     cards, line, counted = [], 1, 0
     for (card, _, end), following in zip(found, [*(start for _, start, _ in found[1:]), len(data)], strict=False):
         line, counted = line + data.count(b"\n", counted, end), end
         cards.append(replace(card, body=data[end:following], line=line))
-    return cards
+    return cards, includes.opened
 
 
 def abaqus_inputs(data: bytes, path: Path) -> list[Path]:

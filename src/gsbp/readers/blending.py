@@ -1,7 +1,6 @@
 """Supply the nodes that a file leaves out, by transfinite interpolation (Gordon and Hall, 1973)."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ def fill_gaps(nodes: Array, reference: list[Array]) -> None:
     if not np.isnan(nodes).any():
         return
     whole = slice(None)
-    choices: list[Any] = [0, -1, whole]
+    choices: list[int | slice] = [0, -1, whole]
     for part in sorted(product(choices, repeat=len(reference)), key=lambda part: part.count(whole)):
         axes = [t for t, index in zip(reference, part, strict=True) if index is whole]
         values = nodes[(whole, *part)]

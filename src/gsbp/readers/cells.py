@@ -16,6 +16,8 @@ _REMEDIES = {
     2: "In Gmsh, use `Recombine Surface`, and `Mesh.SubdivisionAlgorithm = 1` if triangles remain.",
     3: "In Gmsh, extrude recombined surfaces, or set `Mesh.SubdivisionAlgorithm = 2`.",
 }
+# Beyond this, the volume of a cell may overflow.
+_FARTHEST = 1e100
 # For each boundary name, arrays with one row of corner points a face.
 Facets = dict[str, list[Array]]
 
@@ -96,9 +98,11 @@ def require_points(points: Array, rows: Array, labels: Array) -> None:
     unknown = ((rows < 0) | (rows >= len(points))).any(axis=1)
     if unknown.any():
         raise GsbpError(f"Element {labels[unknown][0]} uses a point that the file lacks. Export the file again.")
-    infinite = ~np.isfinite(points[rows]).all(axis=(1, 2))
+    infinite = ~(np.abs(points[rows]) < _FARTHEST).all(axis=(1, 2))
     if infinite.any():
-        raise GsbpError(f"Element {labels[infinite][0]} has a point that is NaN or infinite. Correct its coordinates.")
+        raise GsbpError(
+            f"Element {labels[infinite][0]} has a point that is NaN, infinite or huge. Correct its coordinates."
+        )
 
 
 def assemble(points: Array, listed: list[Cells], facets: Facets) -> Elements:

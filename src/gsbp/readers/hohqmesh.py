@@ -106,7 +106,7 @@ class _Curves:
 
     def bend(self, straight: Elements, boundaries: dict[str, Array]) -> Elements:
         # The format puts labels on inner curves too, so these are no sign of a plate.
-        named = replace(straight, boundaries=boundaries, labels_inner_faces=True)
+        named = replace(straight, boundaries=straight.boundaries | boundaries, labels_inner_faces=True)
         if not self.found:
             return named
         dim, count, cells = self.dim, self.count, len(straight.labels)
