@@ -3,10 +3,13 @@ CORES ?= all
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps
 
-.PHONY: paper test lint install-trial lowest-trial conda-trial slurm-trial pins
+.PHONY: paper quick test lint install-trial lowest-trial conda-trial slurm-trial pins
 
 paper: .venv/installed
 	@$(BIN)/gsbp run config/config.yaml --cores $(CORES)
+
+quick: .venv/installed
+	@$(BIN)/gsbp run config/quick.yaml --cores $(CORES)
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest --quiet --numprocesses 2

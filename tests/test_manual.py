@@ -81,9 +81,9 @@ def test_workflow_commands(quick, monkeypatch):
             assert main(words) == 0
             continue
         arguments = words[program == "gsbp" :]
-        if "quick.yaml" not in words[-1] or "efficiency" in words:
-            assert "This was a dry-run" in quick.run(*arguments, "--dry-run"), words
-        else:
+        if not any("quick.yaml" in word for word in words) or {"efficiency", "--dry-run"} & set(words):
+            assert re.search("This was a dry-run|Nothing to be done", quick.run(*arguments, "--dry-run")), words
+        elif "--report" not in words:  # It has a test of its own.
             assert ("Nothing to be done" in quick.run(*arguments)) == ("time_error" not in words), words
     assert pd.read_csv(quick.results / "advection/time_error.csv")["share"].between(1e-9, 1e-3).all()
 
@@ -103,7 +103,7 @@ def test_installing(words, tmp_path):
     found = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": str(tmp_path)})
     pipeline = Path(found.decode().strip())
     assert pipeline.is_relative_to(tmp_path)
-    for name in ("Snakefile", "workflow/profiles/slurm/config.yaml", "config/config.yaml", "envs/environment.yaml"):
+    for name in ("Snakefile", "workflow/profiles/slurm/config.yaml", "config/config.yaml", "examples/poisson.py"):
         assert (pipeline / name).read_bytes() == (ROOT / name).read_bytes()
 
 

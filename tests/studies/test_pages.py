@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
-from matplotlib.figure import Figure
 
 import gsbp
 from gsbp.studies.config.load import Config
@@ -19,7 +18,6 @@ from gsbp.studies.pages.findings import against_paper, inaccuracy, summary
 from gsbp.studies.pages.latex import latex_text
 from gsbp.studies.pages.provenance import commit
 from gsbp.studies.pages.report import write_report
-from gsbp.studies.pages.sections import plot_section
 from gsbp.studies.pages.tables import write_tables
 from gsbp.studies.stages.rates import rates
 
@@ -94,17 +92,6 @@ def test_errors_of_zero_have_no_rate_and_still_plot(tmp_path):
     assert (tmp_path / "figure.png").stat().st_size > 1000
 
 
-def test_a_section_covers_the_plane_once_and_carries_the_field():
-    mesh = gsbp.box((2, 2, 3)).mapped(lambda x, y, z: (x, y, z + 0.5 * (1 - z**2) * x)).refined(lambda x, y, z: x > 0)
-    sbp = gsbp.discretize(mesh, gsbp.gauss(3))
-    ax = Figure().subplots()
-    plot_section(ax, sbp, np.exp(-0.2 * sbp.x[2] ** 2), 0.01)
-    shading = ax.collections[0]
-    corners = np.array([path.vertices[:3] for path in shading.get_paths()])
-    assert np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2 == pytest.approx(4)
-    np.testing.assert_allclose(shading.get_array(), 1, atol=0.01)
-
-
 def test_the_commit_is_that_of_the_checkout_and_of_no_other_repository(tmp_path, monkeypatch):
     def git(*arguments):
         identity = ["-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"]
@@ -141,8 +128,9 @@ def test_a_study_is_headlined_by_what_it_found(errors, verdict, good):
 
 
 def test_a_large_error_in_the_coordinates_draws_a_warning_and_older_files_none():
-    (warning,) = inaccuracy(convergence().assign(accuracy=[5.0, 1e-3]))
-    assert "1 of 2 operators" in warning.sentences[0] and "off by 5 (Gauss, N = 3, level 1)" in warning.sentences[0]
+    (warning,) = inaccuracy(convergence().assign(accuracy=[5.0, 1e-3], worst_at="D_y x at (1, 0)"))
+    assert "1 of 2 operators" in warning.sentences[0]
+    assert "off by 5 (Gauss, N = 3, level 1): D_y x" in warning.sentences[0]
     assert inaccuracy(convergence().assign(accuracy=[1e-3, np.nan])) == inaccuracy(convergence()) == []
 
 

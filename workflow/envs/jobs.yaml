@@ -2,7 +2,6 @@
 # list. The jobs take gsbp and Snakemake from the installation that starts them.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pip

@@ -31,7 +31,7 @@ _STEPS_PER_NODE_ACROSS = 20
 # Typical, for the progress bar. Only their ratios matter much.
 _JOB_SECONDS = 0.15
 _STAGE_SECONDS_PER_NODE = {"mesh": 1e-6, "operator": 2.5e-6, "run": 1.2e-6}
-_TYPICAL_SECONDS_PER_UNKNOWN_AND_STEP = 2e-8
+_TYPICAL_SECONDS_PER_UNKNOWN_AND_STEP = 1.5e-8
 _TYPICAL_SECONDS_PER_STEP = 1e-4
 
 
@@ -61,7 +61,7 @@ def work_seconds(case: Case, study: Study, stage: str) -> float:
     seconds = _JOB_SECONDS + case.nodes * _STAGE_SECONDS_PER_NODE[stage]
     if stage == "run" and study.solves:
         problem = study.problem
-        steps = (case.degree + 1) / 3 * case.nodes ** (1 / study.dim) * problem["end_time"] / problem["step_fraction"]
+        steps = (case.degree + 1) / 2 * case.nodes ** (1 / study.dim) * problem["end_time"] / problem["step_fraction"]
         unknowns = case.nodes * len(problem["exact"])
         seconds += steps * (_TYPICAL_SECONDS_PER_STEP + unknowns * _TYPICAL_SECONDS_PER_UNKNOWN_AND_STEP)
     return seconds

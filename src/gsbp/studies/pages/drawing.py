@@ -30,9 +30,11 @@ def panels(count: int, size: tuple[float, float], columns: int = _COLUMNS, **sha
 
 def save(figure: Figure, paths: Sequence[str]) -> None:
     """Write each format. PDFs get the TrueType fonts that journals ask for, and no date, so that reruns match."""
-    figure.draw_without_rendering()
+    # Left to savefig, the layout and the tight box cost one more drawing for each format.
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+    figure.set_layout_engine(None)
     box = figure.get_tightbbox().padded(0.1)
-    figure.set_layout_engine("none")  # The layout takes longer than the drawing, so all formats share one.
     for path in paths:
         with atomic_path(path) as temporary, matplotlib.rc_context({"pdf.fonttype": 42}):
             metadata = {"CreationDate": None} if path.endswith(".pdf") else None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, SymLogNorm
+from matplotlib.colors import LogNorm, Normalize
 
 import gsbp
 from gsbp.arrays import Array
@@ -14,7 +14,6 @@ from gsbp.storage.netcdf import read_dataset
 from gsbp.studies.equations.kind import kind_of
 from gsbp.studies.formulas import AXES
 from gsbp.studies.pages.drawing import COLORS, panels, save
-from gsbp.studies.pages.sections import plot_section
 from gsbp.studies.stages.problems import at_nodes
 from gsbp.studies.study import FINITE_DIFFERENCE, Spec, operator_label
 
@@ -33,8 +32,7 @@ def plane_of(operator_path: str, problem: Spec) -> float | None:
     z, u = sbp.x[2], list(_exact_fields(sbp, problem).values())[-1]
     deviation = np.abs(u - sbp.integrate(u) / sbp.integrate(1))
     candidates, middle = z[deviation >= 0.9 * deviation.max()], (z.min() + z.max()) / 2
-    height = candidates[np.abs(candidates - middle).argmin()]
-    return float(height + 1e-9 * np.ptp(z) * (1 if height <= middle else -1))  # Off the faces, and into the mesh.
+    return float(candidates[np.abs(candidates - middle).argmin()])
 
 
 def draw_mesh(operator_path: str, plane: float | None, paths: Sequence[str]) -> None:
@@ -77,18 +75,20 @@ def draw_errors(
             continue
         distance = np.zeros(sbp.size) if plane is None else np.abs(sbp.x[2] - plane)
         colors = ScalarMappable(error_scale(error[distance <= np.quantile(distance, 0.2)]), "magma")
-        _draw(ax, sbp, error, plane, title, colors, edges=False)  # They would hide the largest errors.
+        # Interpolating a peak would overshoot below zero, so its shades are interpolated. Edges would hide it.
+        shades = np.asarray(colors.norm(np.maximum(error, colors.get_clim()[0])))
+        _draw(ax, sbp, shades, plane, title, ScalarMappable(Normalize(0, 1), colors.cmap), edges=False)
         _colorbar(ax, "$|e|$", colors)
     save(figure, paths)
 
 
 def error_scale(error: Array) -> Normalize:
-    """Linear, unless a few nodes would leave the rest black. Then it is logarithmic, down to the typical error."""
+    """Linear, unless a few nodes would leave the rest black. Then it is logarithmic, to below the typical error."""
     largest = float(error.max())
     if np.quantile(error, 0.9) >= _DARK * largest:
         return Normalize(0, largest or 1)
-    floor = np.clip(np.quantile(error, 0.25), largest / 10**_MOST_DECADES, largest / 100)
-    return SymLogNorm(10 ** np.floor(np.log10(floor)), linscale=0.5, vmin=0, vmax=largest)
+    floor = np.clip(np.quantile(error, 0.25) / 10, largest / 10**_MOST_DECADES, largest / 100)
+    return LogNorm(10 ** np.floor(np.log10(floor)), largest)
 
 
 def _exact_fields(sbp: Discretization, problem: Spec) -> dict[str, Array]:
@@ -116,11 +116,9 @@ def _draw(
     colors: ScalarMappable | None = None,
     edges: bool = True,
 ) -> None:
-    options = {"norm": colors.norm, "cmap": colors.cmap} if colors and sbp.mesh.dim > 1 else {}
-    if plane is None:
-        gsbp.plot(sbp, u, ax=ax, edges=edges, colorbar=False, **options)
-    else:
-        plot_section(ax, sbp, u, plane, edges, **options)
+    options = {"norm": colors.norm, "cmap": colors.cmap} if colors else {}
+    gsbp.plot(sbp, u, ax=ax, edges=edges, colorbar=False, plane=None if plane is None else ("z", plane), **options)
+    if plane is not None:
         height = plane if abs(plane) > 1e-6 * np.ptp(sbp.x[2]) else 0
         title = ", ".join(filter(None, [title, f"$z$ = {height:.3g}"]))
     if sbp.mesh.dim > 1:
@@ -134,8 +132,8 @@ def _draw(
 def _draw_nodes(ax: Axes, x: Array, error: Array, title: str) -> None:
     """An error has its sign taken off, so a line between its nodes would mean nothing."""
     ax.plot(x, error, linestyle="none", marker="o", markersize=3, color=COLORS[0])
-    if isinstance(scale := error_scale(error), SymLogNorm):
-        ax.set_yscale("symlog", linthresh=scale.linthresh, linscale=0.5)
+    if isinstance(scale := error_scale(error), LogNorm):
+        ax.set_yscale("symlog", linthresh=scale.vmin, linscale=0.5)
     ax.set(xlabel="$x$", ylabel="$|e|$", ylim=(0, None))
     ax.set_title(title, fontsize="medium")
     ax.grid(color="0.9")
@@ -144,6 +142,6 @@ def _draw_nodes(ax: Axes, x: Array, error: Array, title: str) -> None:
 def _colorbar(ax: Axes, label: str, colors: ScalarMappable) -> None:
     """A bar as tall as the picture, whatever the shape of the mesh."""
     bar = ax.figure.colorbar(colors, cax=ax.inset_axes((1.04, 0, 0.045, 1)), label=label)
-    if not isinstance(colors.norm, SymLogNorm):
+    if not isinstance(colors.norm, LogNorm):
         bar.ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
         bar.ax.yaxis.set_offset_position("left")

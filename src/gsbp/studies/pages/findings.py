@@ -24,8 +24,8 @@ _WHY_STALLED = (
     "and that it meets the condition of each wall or non-reflecting boundary."
 )
 _WHY_INACCURATE = (
-    "The nodes do not resolve the mesh's geometry there. Use a higher degree, a finer level or a smoother mesh. "
-    "For a mesh file, `gsbp check` says where it is worst."
+    "The nodes do not resolve the mesh's geometry there. Use a higher degree, a finer level or a smoother mesh, "
+    "and the mortar coupling."
 )
 _LEAST_RATE = 0.3
 LARGE_INACCURACY = 0.1
@@ -78,7 +78,8 @@ def summary(table: pd.DataFrame) -> Finding:
     if len(stalled):
         names = "; ".join(operator_label(*operator) for operator in stalled)
         some = [f"The error does not fall for {names}."] if len(stalled) < len(finest) else []
-        return Finding("Does not converge" + " everywhere" * bool(some), False, sentences + some, _WHY_STALLED)
+        share = f" for {len(stalled)} of {len(finest)} operators" * bool(some)
+        return Finding(f"Does not converge{share}", False, sentences + some, _WHY_STALLED)
     if last.min() < _LEAST_RATE:
         sentences.append(f"The last rate is {last.min():.2f} for {operator_label(*last.idxmin())}.")
         return Finding("Stops converging at the finest level", False, sentences, _WHY_STALLED)
@@ -93,7 +94,8 @@ def inaccuracy(table: pd.DataFrame) -> list[Finding]:
     worst = poor.loc[poor["accuracy"].idxmax()]
     sentence = (
         f"For {len(poor)} of {len(table)} operators, the derivatives of the coordinates, which are 1 or 0, are off by "
-        f"more than {LARGE_INACCURACY:g}. The worst is off by {worst['accuracy']:.2g} ({_case(worst)})."
+        f"more than {LARGE_INACCURACY:g}. The worst is off by {worst['accuracy']:.2g} ({_case(worst)}): "
+        f"{worst['worst_at']}."
     )
     return [Finding("Inaccurate operators", False, [sentence], _WHY_INACCURATE)]
 
