@@ -75,6 +75,10 @@ def test_windows_encodings_and_line_ends(load, encoding):
     assert load(PLAIN.replace("\n", "\r\n"), encoding) == load(PLAIN)
 
 
+def test_a_config_copied_from_a_web_page(load):
+    assert load(f"```yaml\n{PLAIN}```\n") == load(PLAIN.replace(": ", ":\xa0").replace("  ", "\xa0\xa0")) == load(PLAIN)
+
+
 def test_a_legacy_code_page_is_not_guessed(load):
     with pytest.raises(GsbpError, match=r"line 3.*Save the file as UTF-8"):
         load(PLAIN, "cp1252")

@@ -46,7 +46,7 @@ def expression(tree: Tree) -> Expr:
     if not isinstance(tree, tuple):
         return sympy.Symbol(tree) if isinstance(tree, str) else sympy.Float(tree, 17)
     arguments = [expression(part) for part in tree[1:]]
-    if tree[0] == "^" and isinstance(power := tree[2], float) and power.is_integer():
+    if tree[0] == "^" and isinstance(power := tree[-1], float) and power.is_integer():
         arguments[1] = sympy.Integer(int(power)) if abs(power) <= _LARGEST_WHOLE_EXPONENT else arguments[1]
     try:
         result = (_OWN.get(tree[0]) or getattr(sympy, tree[0]))(*arguments)

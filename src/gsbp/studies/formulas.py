@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
@@ -14,12 +13,13 @@ from gsbp.arrays import Array
 from gsbp.errors import GsbpError
 
 # A number, the name of a variable, or `(operation, *arguments)`.
-Tree = Any
+Tree = float | str | tuple[str, *tuple["Tree", ...]]
+Value = Array | np.float64
 
 AXES = ("x", "y", "z")
 MAX_LENGTH = 2000
 
-ARITHMETIC: dict[str, Callable[..., Any]] = {
+ARITHMETIC: dict[str, Callable[..., Value]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -57,11 +57,11 @@ def parse(text: str, variables: Sequence[str], *, condition: bool = False, limit
         raise GsbpError("The formula is nested too deeply. Write it with fewer brackets and terms.") from error
 
 
-def evaluate(tree: Tree, values: dict[str, Any]) -> Any:
+def evaluate(tree: Tree, values: dict[str, Array]) -> Value:
     """The value of a tree. Derivatives repeat their functions, so each distinct call is made once."""
-    calls: dict[Tree, Any] = {}
+    calls: dict[Tree, Value] = {}
 
-    def value(part: Tree) -> Any:
+    def value(part: Tree) -> Value:
         if not isinstance(part, tuple):
             return values[part] if isinstance(part, str) else np.float64(part)
         if part[0] in FUNCTIONS and part in calls:
@@ -79,8 +79,8 @@ def as_function(text: str, variables: Sequence[str], *, condition: bool = False)
     """`f(x, y, ...)` on arrays, for a formula that was checked when the config was read."""
     tree = parse(text, variables, condition=condition, limit=np.inf)
 
-    def function(*arguments: Any) -> Array:
-        result = evaluate(tree, dict(zip(variables, map(np.asarray, arguments), strict=True)))
+    def function(*arguments: Array | float) -> Array:
+        result = np.asarray(evaluate(tree, dict(zip(variables, map(np.asarray, arguments), strict=True))))
         if np.shape(result) != np.shape(arguments[0]):
             result = np.full(np.shape(arguments[0]), result)
         if not np.isfinite(result).all():
@@ -134,7 +134,7 @@ def _condition(node: ast.expr, variables: Sequence[str]) -> Tree:
             return ("not", _condition(operand, variables))
         case ast.Compare(ops=signs) if all(isinstance(s, ast.Lt | ast.LtE | ast.Gt | ast.GtE) for s in signs):
             sides = [_number(side, variables) for side in (node.left, *node.comparators)]
-            tests = []
+            tests: list[Tree] = []
             for sign, left, right in zip(signs, sides, sides[1:], strict=False):
                 smaller, larger = (left, right) if isinstance(sign, ast.Lt | ast.LtE) else (right, left)
                 tests.append(("<" if isinstance(sign, ast.Lt | ast.Gt) else "<=", smaller, larger))
@@ -148,7 +148,7 @@ def _joined(word: str, tests: list[Tree]) -> Tree:
 
 def _folded(node: ast.expr, operation: str, *arguments: Tree) -> Tree:
     """Constants are computed in floating point, so that 9^9^9^9 overflows at once."""
-    tree = (operation, *arguments)
+    tree: Tree = (operation, *arguments)
     if not all(isinstance(argument, float) for argument in arguments):
         return tree
     value = float(evaluate(tree, {}))

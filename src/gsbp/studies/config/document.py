@@ -1,5 +1,6 @@
 """A YAML file as nodes that remember their lines. Nothing in it is constructed or expanded here."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -64,7 +65,7 @@ def read_text(path: Path) -> str:
 def compose(text: str, path: Path) -> yaml.Node:
     """The root node of the file's one document."""
     try:
-        root = yaml.compose(text, yaml.SafeLoader)
+        root = yaml.compose(_as_typed(text), yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise GsbpError(
@@ -79,3 +80,10 @@ def compose(text: str, path: Path) -> yaml.Node:
     if root is None:
         raise GsbpError(f"{path} is empty. It needs the key 'studies', with at least one study under it.")
     return root
+
+
+def _as_typed(text: str) -> str:
+    """Without what copying from a web page adds: a code fence, and no-break spaces where YAML needs plain ones."""
+    if fenced := re.fullmatch(r"(?s)(\s*)```\w*[ \t]*(\n.*\n)```\s*", text):
+        text = fenced[1] + fenced[2]
+    return re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda spaces: " " * len(spaces[0]), text)

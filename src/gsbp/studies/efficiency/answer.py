@@ -1,7 +1,6 @@
 """The work-precision plot, and the tables that say which family is cheaper."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import matplotlib
 import numpy as np
@@ -11,7 +10,7 @@ from matplotlib.lines import Line2D
 from gsbp.studies.csv_files import read_csv, write_csv, write_text
 from gsbp.studies.pages.drawing import MARKERS, panels, save
 from gsbp.studies.pages.tables import markdown_text
-from gsbp.studies.study import operator_label
+from gsbp.studies.study import Spec, operator_label
 
 TARGETS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 
@@ -83,7 +82,7 @@ def _costs_on_one_mesh(rows: pd.DataFrame) -> dict[str, str]:
 def _draw(table: pd.DataFrame, titles: dict[str, str], paths: Sequence[str]) -> None:
     degrees, families = sorted(table["degree"].unique()), table["family"].unique()
     colors = dict(zip(degrees, matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, len(degrees))), strict=True))
-    styles: dict[str, dict[str, Any]] = {
+    styles: dict[str, Spec] = {
         family: {
             "linestyle": _LINE_STYLES[k % len(_LINE_STYLES)],
             "marker": MARKERS[k % len(MARKERS)],

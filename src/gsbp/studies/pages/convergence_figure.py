@@ -1,7 +1,6 @@
 """Error against level, with the published points and reference slopes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,8 +40,8 @@ def draw_convergence(table_path: str, paths: Sequence[str]) -> None:
 def _draw_series(ax: Axes, series: pd.DataFrame, label: str, color: str, marker: str) -> None:
     ax.plot(series["level"], series["max_error"], marker=marker, markersize=4, color=color, label=label)
     if series["published"].notna().any():
-        hollow: dict[str, Any] = {"linestyle": "none", "markersize": 9, "markerfacecolor": "none"}
-        ax.plot(series["level"], series["published"], marker=marker, color=color, label=f"{label}, published", **hollow)
+        (marks,) = ax.plot(series["level"], series["published"], marker, color=color, label=f"{label}, published")
+        marks.set(markersize=9, markerfacecolor="none")
     known = series.loc[: series["rate"].last_valid_index()].tail(2)
     slope = np.round(known["rate"].iloc[-1])
     if slope >= 1:  # The whole slope nearest to the last rate, under the last stretch.
