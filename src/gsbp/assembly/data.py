@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gsbp.arrays import Array
+from gsbp.assembly.curl_form import use_curl_form
 from gsbp.assembly.free_stream import preserve_free_stream
+from gsbp.assembly.joints import chosen_joints
 from gsbp.assembly.layout import Group, Layout
 from gsbp.assembly.metrics import face_normals, volume_terms
 from gsbp.assembly.normals import close_surfaces, weighted_normals
@@ -63,22 +65,25 @@ class OperatorData:
         return (self.inner.sample(0, faces) + self.inner.sample(1, faces)) / 2
 
 
-def patchworks(mesh: Mesh, layout: Layout) -> tuple[Patchwork, Patchwork]:
+def patchworks(mesh: Mesh, layout: Layout, inner_joints: Array, outer_joints: Array) -> tuple[Patchwork, Patchwork]:
     """The patches of the overlaps, and of the boundary."""
     topology = mesh.topology
-    return Patchwork(layout, [topology.a, topology.b]), Patchwork(layout, [topology.boundary])
+    return Patchwork(layout, [topology.a, topology.b], inner_joints), Patchwork(
+        layout, [topology.boundary], outer_joints
+    )
 
 
 def assemble(mesh: Mesh, layout: Layout, coupling: str) -> OperatorData:
     """Compute the metric terms and the normals."""
     geometry = mesh.geometry
-    inner, outer = patchworks(mesh, layout)
     x, P, M = volume_terms(geometry, layout)
+    inner, outer = patchworks(mesh, layout, *chosen_joints(mesh, layout, coupling))
     inner_normals = weighted_normals(geometry, inner)
     if coupling == "mortar":
         outer_normals = weighted_normals(geometry, outer)
+        use_curl_form(geometry, layout, x, P, M, [(inner, inner_normals), (outer, outer_normals)])
         close_surfaces(len(mesh), inner, inner_normals, outer, outer_normals)
-        preserve_free_stream(layout, M, inner, inner_normals, outer, outer_normals)
+        preserve_free_stream(layout, P, M, inner, inner_normals, outer, outer_normals)
     else:
         weights = outer.weights() * outer.at_points(outer.sides[0].fraction)
         outer_normals = np.array([weights * outer.sample(0, normal) for normal in face_normals(layout, M)])

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,10 @@ from gsbp.arrays import Array, along, chunks, outer, rows_by_kind
 from gsbp.sbp1d.operator import Operator1D
 
 Operators = tuple[Operator1D, ...]
+Rows = Array | slice
 
 
-def stretches(starts: Array, length: int) -> Any:
+def stretches(starts: Array, length: int) -> Rows:
     """An index for `length` entries from each start: a slice if they follow each other."""
     if len(starts) and (np.diff(starts) == length).all():
         return slice(int(starts[0]), int(starts[-1]) + length)
@@ -47,7 +47,7 @@ class Group:
         return all(operator.spectral for operator in self.operators)
 
     @property
-    def nodes(self) -> Any:
+    def nodes(self) -> Rows:
         """The index of the group's nodes in a field."""
         return stretches(self.node_starts, self.size)
 
@@ -63,7 +63,7 @@ class Group:
         """The reverse of `gather`."""
         u[..., self.nodes] = values.reshape(*u.shape[:-1], -1)
 
-    def part(self, rows: Any) -> "Group":
+    def part(self, rows: Rows) -> "Group":
         return Group(self.operators, self.elements[rows], self.node_starts[rows], self.face_starts[rows])
 
     def parts(self, budget: int = 2**14) -> Iterator["Group"]:
@@ -84,11 +84,11 @@ class Group:
         """The transpose of taking traces: from values on all faces to `(..., elements, *shape)`."""
         bounds = face_offsets(self.shape)
         own = faces[..., stretches(self.face_starts, bounds[-1])].reshape(*faces.shape[:-1], -1, bounds[-1])
-        total: Any = 0
+        total = np.zeros((*own.shape[:-1], *self.shape))
         for k, operator in enumerate(self.operators):
             pair = own[..., bounds[2 * k] : bounds[2 * k + 2]].reshape(*own.shape[:-1], 2, *np.delete(self.shape, k))
             pair = np.moveaxis(pair, own.ndim - 1, own.ndim - 1 + k)
-            total = total + along(np.stack([operator.left, operator.right], axis=1), pair, k - len(self.shape))
+            total += along(np.stack([operator.left, operator.right], axis=1), pair, k - len(self.shape))
         return total
 
 

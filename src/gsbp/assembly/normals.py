@@ -21,20 +21,44 @@ def weighted_normals(geometry: Geometry, patchwork: Patchwork) -> Array:
         return (patchwork.sides[0].outward * geometry.orientation[patchwork.sides[0].element])[None]
     normals = np.empty((geometry.dim, patchwork.size))
     for batch in patchwork.batches:
-        weights = batch.weights
         for part in chunks(len(batch.rows), batch.size, 2**14):
-            sides = patchwork.sides[0][batch.rows[part]]
-            x = sides.points(geometry, [rule.samples for rule in batch.rules])
-            x -= first_node(x, len(batch.rules))
-            tangents = [x] * len(batch.rules)
-            for j, rule in enumerate(batch.rules):
-                tangents = [along(rule.slope if i == j else rule.value, t, 2 + j) for i, t in enumerate(tangents)]
-            own = batch.in_patch_order(cross(tangents)) * weights
-            area = cross([x[..., -1]]) if geometry.dim == 2 else _enclosed_area(geometry, sides, batch)
-            own += (area - own.sum(axis=-1))[..., None] * weights
-            own *= (sides.outward * geometry.orientation[sides.element])[:, None]
+            sides = [side[batch.rows[part]] for side in patchwork.sides]
+            own = _on_overlaps(geometry, sides, batch)
+            own *= (sides[0].outward * geometry.orientation[sides[0].element])[:, None]
             normals[:, stretches(patchwork.offsets[batch.rows[part]], batch.size)] = own.reshape(geometry.dim, -1)
     return normals
+
+
+def _on_overlaps(geometry: Geometry, sides: list[Sides], batch: Batch) -> Array:
+    """`ν` as `(dim, overlaps, points)`, in the sense of the overlaps' own coordinates."""
+    spectral = all(rule.spectral for rule in batch.rules)
+    drawn, shared = [], any(rule.other for rule in batch.rules)
+    for number, side in enumerate(sides[: 1 + shared]):
+        rules = [rule.seen_from(number) for rule in batch.rules]
+        x = side.points(geometry, [rule.samples for rule in rules])
+        if spectral:
+            x -= first_node(x, len(rules))
+        tangents = [rule.differentiate(x, 2 + j) for j, rule in enumerate(rules)]
+        if len(rules) == 2:
+            tangents = [along(rules[1].value, tangents[0], 3), along(rules[0].value, tangents[1], 2)]
+        says = [
+            np.reshape(rule.say if shared else 1, (-1, *[1] * (len(rules) - 1 - j))) for j, rule in enumerate(rules)
+        ]
+        drawn.append([say * tangent for say, tangent in zip(says, tangents, strict=True)])
+    normals = batch.in_patch_order(cross(list(np.sum(drawn, axis=0)))) * batch.weights
+    # Differences on the nodes close a block as they stand. An exact area would open it.
+    if spectral or (geometry.dim == 3 and not all(rule.nodal for rule in batch.rules)):
+        area = cross([x[..., -1]]) if geometry.dim == 2 else _enclosed_area(geometry, sides[0], batch)
+        normals += (area - normals.sum(axis=-1))[..., None] * _shares(batch, normals)
+    return normals
+
+
+def _shares(batch: Batch, normals: Array) -> Array:
+    """How the points of each overlap share a change of its area vector. On a block they do so by their size."""
+    if all(rule.spectral for rule in batch.rules):
+        return batch.weights
+    sizes = np.linalg.norm(normals, axis=0) + 1e-300
+    return sizes / sizes.sum(axis=-1, keepdims=True)
 
 
 def positions(geometry: Geometry, patchwork: Patchwork) -> Array:
@@ -64,7 +88,10 @@ def close_surfaces(count: int, inner: Patchwork, inner_normals: Array, outer: Pa
         return
     change = _flow_to_root(source, target, sizes, defect, np.argmax(surface) if not outer.size else count)
     for (patches, normals), own in zip(parts, np.split(change, [len(inner.sides[0])], axis=1), strict=True):
-        normals += patches.at_points(own) * patches.weights()
+        for batch in patches.batches:
+            points = stretches(patches.offsets[batch.rows], batch.size)
+            shares = _shares(batch, normals[:, points].reshape(len(normals), -1, batch.size))
+            normals[:, points] += (own[:, batch.rows, None] * shares).reshape(len(normals), -1)
 
 
 def _flow_to_root(source: Array, target: Array, sizes: Array, defect: Array, root: int | np.integer) -> Array:

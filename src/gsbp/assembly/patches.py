@@ -4,16 +4,15 @@ Values on patches are one flat array: overlap after overlap, patch after patch, 
 Between spectral elements an overlap is a single patch. In 1D it is one point of weight 1, with no directions.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 import numpy as np
 
 from gsbp.arrays import Array, along, chunks, label_rows, outer, rows_by_kind
-from gsbp.assembly.layout import Layout, offsets, stretches
-from gsbp.assembly.rules import Rule, overlap_rule
+from gsbp.assembly.layout import Layout, Rows, offsets, stretches
+from gsbp.assembly.rules import Joint, Rule, nodal_window, overlap_rule
 from gsbp.mesh.topology import Sides
 from gsbp.sbp1d.face_basis import face_basis
 from gsbp.sbp1d.operator import Operator1D
@@ -49,17 +48,17 @@ class Window:
             else (row_length, 1)
         )
 
-    def shift(self, row_length: int, rows: Any = slice(None)) -> Array:
+    def shift(self, row_length: int, rows: Rows = slice(None)) -> Array:
         """Where each window starts within a face whose rows are `row_length` apart."""
         steps = zip(self.first, self.matrix[rows].T, self.strides(row_length), strict=True)
         return sum((first[matrix] * stride for first, matrix, stride in steps), np.zeros_like(self.face_start[rows]))
 
-    def index(self, rows: Any = slice(None)) -> Array:
+    def index(self, rows: Rows = slice(None)) -> Array:
         """The windows' nodes among the values on all faces, as `(patches, *nodes)`."""
         within = np.tensordot(np.array(self.strides(self.row_length), int), np.indices(self.nodes), 1)
         return np.add.outer(self.face_start[rows] + self.shift(self.row_length, rows), within)
 
-    def interpolate(self, values: Array, rows: Any, transposed: bool = False) -> Array:
+    def interpolate(self, values: Array, rows: Rows, transposed: bool = False) -> Array:
         if not self.aligned:
             for j, matrices in enumerate(self.matrices):
                 own = matrices[0] if len(matrices) == 1 else matrices[self.matrix[rows, j]]
@@ -92,7 +91,11 @@ class Batch:
     @property
     def weights(self) -> Array:
         """The weights of one overlap's points. They sum to 1."""
-        return self.in_patch_order(outer([np.ones(1), *(rule.weights.ravel() for rule in self.rules)]))[0]
+        return self.weighted_by([rule.weights for rule in self.rules])
+
+    def weighted_by(self, factors: list[Array]) -> Array:
+        """The product of one factor a direction, at one overlap's points."""
+        return self.in_patch_order(outer([np.ones(1), *(factor.ravel() for factor in factors)]))[0]
 
     def in_patch_order(self, values: Array) -> Array:
         """Values whose last axes are an overlap's tensor grid of points, with those axes flattened patch by patch."""
@@ -103,12 +106,15 @@ class Batch:
 
 
 class Patchwork:
-    """The patches of all overlaps (two sides) or of all boundary faces (one side)."""
+    """The patches of all overlaps (two sides) or of all boundary faces (one side).
 
-    def __init__(self, layout: Layout, sides: Sequence[Sides]) -> None:
-        self.sides, self.face_size = tuple(sides), layout.face_size
+    `joints` has a `Joint` for each overlap and direction.
+    """
+
+    def __init__(self, layout: Layout, sides: Sequence[Sides], joints: Array) -> None:
+        self.sides, self.face_size, self.joints = tuple(sides), layout.face_size, joints
         keys = [column for side in sides for column in _batch_keys(layout, side, sides)]
-        self.batches = [_batch(layout, sides, rows) for rows in rows_by_kind(*keys)]
+        self.batches = [_batch(layout, sides, rows, joints[rows[0]]) for rows in rows_by_kind(*keys, *joints.T)]
         counts = np.zeros(len(sides[0]), int)
         for batch in self.batches:
             counts[batch.rows] = batch.size
@@ -123,11 +129,12 @@ class Patchwork:
         """One value an overlap, repeated at each of its points."""
         return np.repeat(values, np.diff(self.offsets), axis=-1)
 
-    def weights(self) -> Array:
-        """The quadrature weights of all points, for overlaps of unit measure."""
+    def weights(self, side: int | None = None) -> Array:
+        """The quadrature weights of all points, for overlaps of unit measure. At a sharp joint a `side` has its own."""
         weights = np.empty(self.size)
         for batch in self.batches:
-            weights[stretches(self.offsets[batch.rows], batch.size)] = np.tile(batch.weights, len(batch.rows))
+            own = batch.weights if side is None else batch.weighted_by([r.own_weights(side) for r in batch.rules])
+            weights[stretches(self.offsets[batch.rows], batch.size)] = np.tile(own, len(batch.rows))
         return weights
 
     def sample(self, side: int, faces: Array) -> Array:
@@ -143,7 +150,7 @@ class Patchwork:
             loads = window.interpolate(values[points].reshape(-1, *shape), rows, transposed=True)
             np.add.at(faces, window.index(rows).ravel(), loads.ravel())
 
-    def _parts(self, side: int) -> Any:
+    def _parts(self, side: int) -> Iterator[tuple[Window, slice, Rows, tuple[int, ...]]]:
         for batch in self.batches:
             starts, window = self.patch_starts(batch), batch.windows[side]
             for rows in chunks(len(starts), prod(window.nodes)):
@@ -160,17 +167,19 @@ def _batch_keys(layout: Layout, side: Sides, all_sides: Sequence[Sides]) -> list
     keys = [*operator[kind[:, None], side.axes].T, *whole.T, side.swapped]
     if not spectral.all():
         # Finite differences cut an overlap at their nodes, so its rule depends on where it lies.
-        cut: Any = ~np.all([spectral[layout.kind[other.element, None], other.axes] for other in all_sides], axis=0)
+        cut = ~np.all([spectral[layout.kind[other.element, None], other.axes] for other in all_sides], axis=0)
         keys += [spectral[kind].all(axis=1), *(cut * side.start).T, *(cut * side.stop).T]
     return keys
 
 
-def _batch(layout: Layout, sides: Sequence[Sides], rows: Array) -> Batch:
+def _batch(layout: Layout, sides: Sequence[Sides], rows: Array, joints: Array) -> Batch:
     own = [side[rows] for side in sides]
     operators = [[layout.kinds[layout.kind[side.element[0]]][axis] for axis in side.axes[0]] for side in own]
     rules = tuple(
-        overlap_rule([along_face[j] for along_face in operators], [(s.start[0, j], s.stop[0, j]) for s in own])
-        for j in range(own[0].dim - 1)
+        overlap_rule(
+            [along_face[j] for along_face in operators], [(s.start[0, j], s.stop[0, j]) for s in own], Joint(joint)
+        )
+        for j, joint in enumerate(joints)
     )
     return Batch(rows, rules, tuple(_window(layout, *pair, rules) for pair in zip(own, operators, strict=True)))
 
@@ -181,10 +190,10 @@ def _window(layout: Layout, side: Sides, operators: list[Operator1D], rules: tup
     matrix, matrices, first = np.empty((len(side) * prod(counts), len(rules)), np.int32), [], []
     for j, (operator, rule) in enumerate(zip(operators, rules, strict=True)):
         example, placement = label_rows(side.start[:, j], side.stop[:, j])
-        points = side[example].coordinate(j, rule.points.ravel()).reshape(-1, rule.points.shape[1])
-        if rule.operator == operator and not operator.spectral:
-            start, values = np.rint(points[:, 0] * (operator.size - 1)).astype(int), np.ones((len(points), 1, 1))
+        if rule.nodal:  # Its batch has one placement.
+            start, values = nodal_window(operator, (side.start[0, j], side.stop[0, j]), rule)
         else:
+            points = side[example].coordinate(j, rule.points.ravel()).reshape(-1, rule.points.shape[1])
             start, values = face_basis(operator, points)
         matrix[:, j] = (placement[:, None] * len(rule.points) + pieces[j]).ravel()
         matrices.append(values)

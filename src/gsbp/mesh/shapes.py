@@ -7,7 +7,6 @@ Every map is evaluated on tensor grids. `coords` holds one array per axis, of sh
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numba
 import numpy as np
@@ -61,9 +60,10 @@ class Polynomials:
 
 @dataclass(frozen=True, eq=False)
 class Grids:
-    """Structured blocks, each of shape `(dim, n_0, n_1, ...)`, interpolated locally between their points."""
+    """Structured blocks, each of shape `(dim, n_0, n_1, ...)`, interpolated between the nearest `window` points."""
 
     blocks: tuple[Array, ...]
+    window: int = _GRID_WINDOW
 
     @cached_property
     def rounding(self) -> Rounding:
@@ -76,9 +76,9 @@ class Grids:
             block = self.blocks[roots[rows[0]]]
             if points[0, 0].size > _GRID_WINDOW ** len(coords):
                 for row, *grid in zip(rows, *own, strict=True):
-                    points[:, row] = _on_one_grid(block, grid)
+                    points[:, row] = _on_one_grid(block, self.window, grid)
             else:
-                points[:, rows] = _on_small_grids(block, own)
+                points[:, rows] = _on_small_grids(block, self.window, own)
         return points
 
 
@@ -87,7 +87,7 @@ class Mapped:
     """Other cells, seen through a user's function."""
 
     inner: "Shapes"
-    function: Callable[..., Any]
+    function: Callable[..., object]
 
     def points(self, roots: Array, coords: Coords) -> Array:
         return self.apply(self.inner.points(roots, coords))
@@ -117,9 +117,9 @@ def thinned(points: Array, step: int) -> Array:
     return points[(slice(None),) * 2 + (slice(None, None, step),) * (points.ndim - 2)]
 
 
-def _on_one_grid(block: Array, grid: Coords) -> Array:
+def _on_one_grid(block: Array, window: int, grid: Coords) -> Array:
     for k in sorted(range(len(grid)), key=lambda k: len(grid[k])):
-        start, weights = local_lagrange(block.shape[1 + k], _GRID_WINDOW, grid[k])
+        start, weights = local_lagrange(block.shape[1 + k], window, grid[k])
         moved = np.moveaxis(block, 1 + k, -1)
         nearest = moved[..., start + weights.argmax(axis=1)]
         offsets = sum(weight * (moved[..., start + j] - nearest) for j, weight in enumerate(weights.T))
@@ -127,9 +127,9 @@ def _on_one_grid(block: Array, grid: Coords) -> Array:
     return block
 
 
-def _on_small_grids(block: Array, coords: Coords) -> Array:
+def _on_small_grids(block: Array, width: int, coords: Coords) -> Array:
     dim, count = len(coords), len(coords[0])
-    windows = [local_lagrange(n, _GRID_WINDOW, axis) for n, axis in zip(block.shape[1:], coords, strict=True)]
+    windows = [local_lagrange(n, width, axis) for n, axis in zip(block.shape[1:], coords, strict=True)]
     windows += [(np.zeros((count, 1), int), np.ones((count, 1, 1)))] * (3 - dim)
     solid = np.require(block.reshape(*block.shape, *[1] * (3 - dim)), float, ["C", "W"])
     points = _weighted_sums(solid, *(np.ascontiguousarray(part) for window in windows for part in window))

@@ -122,7 +122,7 @@ def _constants_defect(data: OperatorData) -> float:
     total = np.zeros(data.layout.face_size)
     for patchwork in (data.inner, data.outer):
         for side, sides in enumerate(patchwork.sides):
-            patchwork.spread(side, patchwork.weights() * patchwork.at_points(sides.fraction), total)
+            patchwork.spread(side, patchwork.weights(side) * patchwork.at_points(sides.fraction), total)
     weights = data.layout.face_weights()
     largest = np.repeat(np.maximum.reduceat(weights, data.layout.face_offsets[:-1]), np.diff(data.layout.face_offsets))
     return float((np.abs(total - weights) / largest).max())

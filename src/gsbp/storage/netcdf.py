@@ -2,8 +2,8 @@
 
 import json
 import os
+from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -11,17 +11,20 @@ from gsbp.errors import GsbpError
 from gsbp.storage.atomic import atomic_path
 from gsbp.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 FilePath = str | os.PathLike[str]
 
 _CHUNK_VALUES = 2**17
 
 
-def write_dataset(path: FilePath, dataset: xr.Dataset, kind: str, parameters: Any = None) -> None:
-    """Write `dataset` compressed, with checksums, and atomically. `parameters` is anything that JSON can hold."""
+def write_dataset(path: FilePath, dataset: xr.Dataset, kind: str, parameters: object = None, version: int = 1) -> None:
+    """Write `dataset` compressed, with checksums, and atomically. `parameters` is anything that JSON can hold.
+
+    `version` is the oldest format that holds the content, so that earlier releases open what they can.
+    """
     labelled = dataset.assign_attrs(
-        gsbp_kind=kind, format_version=FORMAT_VERSION, gsbp_version=__version__, parameters=_as_json(parameters)
+        gsbp_kind=kind, format_version=version, gsbp_version=__version__, parameters=_as_json(parameters)
     )
     encoding = {
         name: {"zlib": True, "complevel": 1, "fletcher32": True, "_FillValue": None, "chunksizes": _chunk(array.shape)}
@@ -52,8 +55,8 @@ def damaged(path: FilePath, cause: object) -> GsbpError:
     return GsbpError(f"{path} is damaged, or is no netCDF file ({cause}). Restore it from a copy, or make it again.")
 
 
-def _as_json(parameters: Any) -> str:
-    def plain(value: Any) -> Any:
+def _as_json(parameters: object) -> str:
+    def plain(value: FilePath) -> object:
         return value.tolist() if hasattr(value, "tolist") else os.fspath(value)
 
     try:
@@ -64,7 +67,7 @@ def _as_json(parameters: Any) -> str:
         ) from None
 
 
-def _require_kind(path: FilePath, attributes: dict[Any, Any], kind: str) -> None:
+def _require_kind(path: FilePath, attributes: Mapping[Hashable, str], kind: str) -> None:
     if "gsbp_kind" not in attributes:
         raise GsbpError(f"{path} is a netCDF file, but gsbp did not write it. Give a stored {kind}.")
     if int(attributes["format_version"]) > FORMAT_VERSION:

@@ -1,13 +1,15 @@
 """Save and load meshes and operators."""
 
 import json
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
+from gsbp.arrays import Array
 from gsbp.assembly.data import COUPLINGS, OperatorData, patchworks
+from gsbp.assembly.joints import require_possible
 from gsbp.assembly.layout import Layout
 from gsbp.errors import GsbpError
 from gsbp.mesh.mesh import Mesh
@@ -27,7 +29,7 @@ _ARRAYS = {
 }
 
 
-def save(path: FilePath, sbp: Discretization, parameters: Any = None) -> None:
+def save(path: FilePath, sbp: Discretization, parameters: object = None) -> None:
     """Write an operator and its mesh to a netCDF file. `parameters`, anything that JSON can hold, is kept as a note."""
     if not isinstance(sbp, Discretization):
         raise GsbpError(f"save(path, sbp) needs what discretize returns, not {sbp!r}.")
@@ -35,9 +37,12 @@ def save(path: FilePath, sbp: Discretization, parameters: Any = None) -> None:
     dataset = mesh_dataset(data.mesh).assign({name: (axes, getattr(data, name)) for name, axes in _ARRAYS.items()})
     operators = [[[op.family, op.degree, op.size] for op in kind] for kind in data.layout.kinds]
     dataset = dataset.assign(operator=("element", np.asarray(data.layout.kind, np.int32)))
-    write_dataset(
-        path, dataset.assign_attrs(coupling=data.coupling, operators=json.dumps(operators)), "operator", parameters
-    )
+    dataset = dataset.assign_attrs(coupling=data.coupling, operators=json.dumps(operators))
+    jointed = data.inner.joints.any() or data.outer.joints.any()
+    if jointed:
+        dataset["inner_joints"] = ("overlap", "tangent"), data.inner.joints
+        dataset["outer_joints"] = ("boundary_face", "tangent"), data.outer.joints
+    write_dataset(path, dataset, "operator", parameters, version=2 if jointed or data.dim == 1 else 1)
 
 
 def load(path: FilePath) -> Discretization:
@@ -45,8 +50,8 @@ def load(path: FilePath) -> Discretization:
     return _restored(path, "operator", _operator_from)
 
 
-def save_mesh(path: FilePath, mesh: Mesh, parameters: Any = None) -> None:
-    write_dataset(path, mesh_dataset(mesh), "mesh", parameters)
+def save_mesh(path: FilePath, mesh: Mesh, parameters: object = None) -> None:
+    write_dataset(path, mesh_dataset(mesh), "mesh", parameters, version=2 if mesh.dim == 1 else 1)
 
 
 def load_mesh(path: FilePath) -> Mesh:
@@ -65,7 +70,7 @@ def _operator_from(dataset: xr.Dataset) -> Discretization:
     mesh, coupling = mesh_from(dataset), dataset.attrs["coupling"]
     kinds = [tuple(named_operator(*entry) for entry in kind) for kind in json.loads(dataset.attrs["operators"])]
     layout = Layout(kinds, dataset["operator"].values)
-    inner, outer = patchworks(mesh, layout)
+    inner, outer = patchworks(mesh, layout, *_joints(dataset, mesh, layout))
     sizes = {
         "node": layout.size,
         "interface_point": inner.size,
@@ -80,3 +85,14 @@ def _operator_from(dataset: xr.Dataset) -> Discretization:
         if arrays[name].shape != tuple(sizes[axis] for axis in axes):
             raise ValueError(f"the size of {name} does not fit its mesh")
     return Discretization(OperatorData(mesh, coupling, layout, inner, outer, **arrays))
+
+
+def _joints(dataset: xr.Dataset, mesh: Mesh, layout: Layout) -> Iterator[Array]:
+    """The joints of the overlaps and of the boundary. They are plain where a file gives none, as in format 1."""
+    topology = mesh.topology
+    for name, sides in (("inner_joints", [topology.a, topology.b]), ("outer_joints", [topology.boundary])):
+        if name in dataset:
+            require_possible(layout, sides, dataset[name].values)
+            yield dataset[name].values
+        else:
+            yield np.zeros(sides[0].start.shape, np.int8)

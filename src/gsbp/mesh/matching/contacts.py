@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from gsbp.arrays import EPS, Array, label_rows
+from gsbp.arrays import EPS, Array
 from gsbp.errors import GsbpError
 from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.matching.coverage import snapped_pairs
@@ -18,9 +17,11 @@ from gsbp.mesh.matching.face_samples import (
     normals,
     tangents,
 )
+from gsbp.mesh.matching.merging import in_rectangles, merged
 from gsbp.mesh.matching.projection import common_rectangles, project
 from gsbp.mesh.matching.search import touching_pairs
 from gsbp.mesh.matching.twins import twins
+from gsbp.mesh.shapes import Grids
 from gsbp.mesh.topology import Sides
 
 # An overlap pairs its two sides linearly. Where their spacings vary differently, each halving quarters the slip.
@@ -44,8 +45,11 @@ def match(
     one, near = _pieces(geometry, one)
     others, far = (one, near) if other is None else _pieces(geometry, other)
     i, j, turned = twins(geometry, one, near, others, far, shift)
-    exact = np.zeros(turned.start.shape)
-    found = [_Found(one[i], turned, exact, exact)]
+    paired = one[i], turned
+    if isinstance(geometry.base, Grids) and len(i):
+        paired = in_rectangles(*paired)
+    exact = np.zeros(paired[0].start.shape)
+    found = [_Found(*paired, exact, exact)]
     left, far_left = np.ones(len(one), bool), np.ones(len(others), bool)
     left[i] = far_left[j] = False
     if other is None:
@@ -54,7 +58,8 @@ def match(
 
     i, j = touching_pairs(*near.boxes(shift), *far.boxes(0 * shift))
     if other is None:
-        i, j = i[i < j], j[i < j]
+        kept = (i < j) & ~_round_an_edge(geometry, one[i], one[j])
+        i, j = i[kept], j[kept]
     if len(i):
         # Only faces that look at each other can touch. This drops the neighbours along a boundary at little cost.
         bend = 4 * ((near.bulge / near.shortest_extent)[i] + (far.bulge / far.shortest_extent)[j])
@@ -72,7 +77,7 @@ def match(
     a, b = Sides.joined([part.a for part in found]), Sides.joined([part.b for part in found])
     if len(a):
         tolerances, round_off = np.vstack([p.tolerance for p in found]), np.vstack([p.round_off for p in found])
-        a, b = _merged(*snapped_pairs(a, b, np.maximum(tolerances, 1e-9), round_off))
+        a, b = merged(*snapped_pairs(a, b, np.maximum(tolerances, 1e-9), round_off))
     return Contact(a, b, np.concatenate(search.near_misses))
 
 
@@ -157,33 +162,10 @@ class _Search:
         return replace(pairs[again][rows], a=halves)
 
 
-def _merged(a: Sides, b: Sides) -> tuple[Sides, Sides]:
-    """Put overlaps that continue each other on both faces back together."""
-    backward = b.stop < b.start
-    _, kind = label_rows(a.face_number, b.face_number, *a.axes.T, *b.axes.T, *backward.T)
-    if kind.max() + 1 == len(a):
-        return a, b
-    from scipy.sparse.csgraph import connected_components
-
-    lower = np.column_stack([kind, a.start, np.minimum(b.start, b.stop)])
-    upper = np.column_stack([kind, a.stop, np.maximum(b.start, b.stop)])
-    i, j = touching_pairs(lower - 1e-9, upper + 1e-9, lower, upper)
-    count, run = connected_components(sparse.coo_array((np.ones(len(i)), (i, j))), directed=False)
-    low, high = np.full((count, lower.shape[1]), np.inf), np.full((count, lower.shape[1]), -np.inf)
-    np.minimum.at(low, run, lower)
-    np.maximum.at(high, run, upper)
-    first = np.unique(run, return_index=True)[1]
-    (low_a, low_b), (high_a, high_b) = np.hsplit(low[:, 1:], 2), np.hsplit(high[:, 1:], 2)
-    whole_a = replace(a[first], start=low_a, stop=high_a)
-    whole_b = replace(
-        b[first], start=np.where(backward[first], high_b, low_b), stop=np.where(backward[first], low_b, high_b)
-    )
-    # A run becomes one overlap only if it fills its rectangle and one affine map relates the two sides throughout.
-    t = (a.start - low_a[run]) / (high_a - low_a)[run]
-    drift = np.abs(whole_b[run].part(t, t).start - b.start) / (high_b - low_b)[run] * np.bincount(run)[run, None]
-    regular = np.abs(np.bincount(run, a.fraction) / whole_a.fraction - 1) < 1e-9
-    regular &= np.bincount(run, drift.max(axis=1) > 1e-3) == 0
-    return Sides.joined([whole_a[regular], a[~regular[run]]]), Sides.joined([whole_b[regular], b[~regular[run]]])
+def _round_an_edge(geometry: Geometry, a: Sides, b: Sides) -> Array:
+    """Whether two sides meet at an edge of one element. In a sheared cell they may all but face each other."""
+    cells_apart = np.abs(a.reference(0.5) - b.reference(0.5)) * geometry.intervals(a.element)
+    return (a.element == b.element) & (a.face // 2 != b.face // 2) & (cells_apart.max(axis=1) < 3)
 
 
 def _refuse_skewed(geometry: Geometry, a: Sides, b: Sides, labels: Array | None) -> None:

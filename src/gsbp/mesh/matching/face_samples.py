@@ -1,11 +1,11 @@
 """Points on faces, and the distances within which other faces touch them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gsbp.arrays import EPS, Array, along
-from gsbp.mesh.geometry import Geometry, cross
+from gsbp.mesh.geometry import Geometry, cross, determinant
 from gsbp.mesh.shapes import Grids, Polynomials, thinned
 from gsbp.mesh.topology import Sides
 
@@ -13,7 +13,7 @@ SAMPLES = np.linspace(0, 1, 5)
 
 # All relative to the smaller of a face's extent and its element's thickness.
 _TOUCHING = 1e-4
-_MOST_ROUNDING = 0.05
+MOST_ROUNDING = 0.05
 NEARLY_TOUCHING = 0.1
 # Two meshes of one curve differ by a small part of the height of their arcs.
 ARC_SHARE = 0.1
@@ -21,12 +21,16 @@ ARC_SHARE = 0.1
 
 @dataclass(frozen=True)
 class FaceSamples:
-    """`points` are `(dim, faces, 5[, 5])`. Points within `slack` are one, and curves within `tolerance` are one."""
+    """`points` are `(dim, faces, 5[, 5])`. Points within `slack` are one, and curves within `tolerance` are one.
+
+    `noise` is how far the digits of the coordinates leave a point uncertain, however thin its cell.
+    """
 
     points: Array
     size: Array
     bulge: Array
     slack: Array
+    noise: Array
 
     @classmethod
     def of(cls, geometry: Geometry, sides: Sides) -> "FaceSamples":
@@ -36,16 +40,21 @@ class FaceSamples:
         for j in range(directions):
             flat = along(np.stack([1 - SAMPLES, SAMPLES], axis=1), flat, 2 + j)
         bulge = np.linalg.norm(points - flat, axis=0).reshape(len(sides), -1).max(axis=1)
-        lengths = np.linalg.norm(geometry.tangents_at(sides.element, sides.reference(0.5)), axis=1)
-        size = (lengths / geometry.intervals(sides.element)).min(axis=1)
+        edges = cell_edges(geometry, sides)
+        size = np.linalg.norm(edges, axis=1).min(axis=1)
+        if isinstance(geometry.shapes, Grids):  # A sheared cell is thinner than its edges are long.
+            area = np.linalg.norm(cross(list(np.take_along_axis(edges, sides.axes[:, None], axis=2).T)), axis=0)
+            size = np.minimum(size, np.abs(determinant(list(edges.T))) / np.maximum(area, 1e-300))
         magnitude = np.abs(points).reshape(geometry.dim, len(sides), -1).max(axis=(0, 2))
         noise = 4 * geometry.precision * magnitude
+        rounding = np.zeros(len(sides))
         if isinstance(geometry.shapes, Polynomials | Grids):
-            noise += np.minimum(4 * geometry.shapes.rounding.error(magnitude), _MOST_ROUNDING * size)
-        return cls(points, size, bulge, np.minimum(_TOUCHING * size + noise, size / 4))
+            rounding = 4 * geometry.shapes.rounding.error(magnitude)
+        slack = np.minimum(_TOUCHING * size + (noise + np.minimum(rounding, MOST_ROUNDING * size)), size / 4)
+        return cls(points, size, bulge, slack, noise + rounding)
 
     def __getitem__(self, rows: Array) -> "FaceSamples":
-        return FaceSamples(self.points[:, rows], self.size[rows], self.bulge[rows], self.slack[rows])
+        return FaceSamples(self.points[:, rows], self.size[rows], self.bulge[rows], self.slack[rows], self.noise[rows])
 
     @property
     def tolerance(self) -> Array:
@@ -63,6 +72,26 @@ class FaceSamples:
         axes = tuple(range(2, self.points.ndim))
         margin = (self.tolerance + NEARLY_TOUCHING * self.size + self.bulge / 4)[:, None]
         return self.points.min(axis=axes).T + shift - margin, self.points.max(axis=axes).T + shift + margin
+
+
+def straight_cells(geometry: Geometry) -> Geometry:
+    """Structured blocks with straight lines between their points."""
+    assert isinstance(geometry.shapes, Grids)
+    return replace(geometry, shapes=replace(geometry.shapes, window=2))
+
+
+def cell_edges(geometry: Geometry, sides: Sides) -> Array:
+    """The edges of the element or the grid cell behind each side's centre, as `(sides, k, j)`."""
+    if not isinstance(geometry.shapes, Grids):
+        return geometry.tangents_at(sides.element, sides.reference(0.5)) / geometry.intervals(sides.element)[:, None]
+    # Where the spacing grows fast, the slope of a block's interpolant at the wall says little about the first cell.
+    straight = straight_cells(geometry)
+    intervals, edges = geometry.intervals(sides.element), []
+    middle = sides.reference(0.5).clip(0.5 / intervals, 1 - 0.5 / intervals)
+    for half in np.eye(sides.dim) / 2:
+        ahead, behind = (straight.points_at(sides.element, middle + sign * half / intervals) for sign in (1, -1))
+        edges.append(ahead - behind)
+    return np.transpose(edges, (2, 1, 0))
 
 
 def cut_into_cells(geometry: Geometry, sides: Sides) -> Sides:

@@ -1,5 +1,6 @@
 """Refuse cells that overlap, and faces that touch a cell without being coupled to it: both would pass for walls."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from gsbp.arrays import EPS, Array, rows_by_kind
 from gsbp.errors import GsbpError
 from gsbp.mesh.geometry import Geometry
-from gsbp.mesh.matching.face_samples import FaceSamples, cut, cut_into_cells, normals
+from gsbp.mesh.matching.face_samples import FaceSamples, cut, cut_into_cells, normals, straight_cells
 from gsbp.mesh.matching.search import touching_pairs
-from gsbp.mesh.shapes import Polynomials
+from gsbp.mesh.shapes import Grids, Polynomials
 from gsbp.mesh.topology import Sides
 
 # Where a block's spacing jumps, its interpolant may double back over this many cells.
@@ -17,6 +18,16 @@ _RIPPLE = 5
 
 
 def refuse_intrusions(geometry: Geometry, coupled: Sides, boundary: Sides, named: Array, labels: Array | None) -> None:
+    """Refuse cells that overlap, and faces that touch a cell without fitting it."""
+    if isinstance(geometry.shapes, Grids):
+        # Near a kink, a block's interpolant ripples by more than thin cells are thick. It gets the last word only
+        # where straight cells intrude, as they do along a curve that two blocks sample differently.
+        with suppress(GsbpError):
+            return _probe(straight_cells(geometry), coupled, boundary, named, labels)
+    return _probe(geometry, coupled, boundary, named, labels)
+
+
+def _probe(geometry: Geometry, coupled: Sides, boundary: Sides, named: Array, labels: Array | None) -> None:
     """Probe the cell behind each piece of `boundary`, and the space just before those on faces not in `named`."""
 
     def refuse_overlap(*elements: int) -> None:
