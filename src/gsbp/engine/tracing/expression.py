@@ -1,0 +1,296 @@
+"""Values that record what a formula does to them. Equal expressions are one object, so common parts are shared."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
+from numbers import Integral, Real
+from pathlib import Path
+from typing import NoReturn, TypeAlias, cast
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from gsbp.errors import GsbpError
+
+# An operation has the name of its NumPy function.
+ARITHMETIC = ("add", "subtract", "multiply", "divide", "negative", "absolute", "sqrt", "minimum", "maximum", "where")
+COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
+# Those that the C library computes, lane by lane, with its names for them.
+LIBRARY = {
+    **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "log1p", "expm1", "log2", "log10")},
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+    **{"power": "pow", "hypot": "hypot", "cbrt": "cbrt", "exp2": "exp2", "floor": "floor", "ceil": "ceil"},
+}
+_COMMUTING = ("add", "multiply", "minimum", "maximum", "equal", "not_equal")
+_LARGEST_UNROLLED_POWER = 16
+_LONGEST_VECTOR = 64
+
+_known: WeakValueDictionary[tuple[object, ...], Traced] = WeakValueDictionary()
+
+
+def _operator(name: str, reflected: bool = False) -> Callable[[Traced, Value], Traced]:
+    def method(self: Traced, other: Value) -> Traced:
+        return cast(Traced, each(name, other, self) if reflected else each(name, self, other))
+
+    return method
+
+
+class Traced:
+    """`operation(*operands)`, or without operands an input of a formula."""
+
+    __slots__ = ("__weakref__", "operands", "operation")
+
+    def __init__(self, operation: str = "input", operands: tuple[Value, ...] = ()) -> None:
+        self.operation, self.operands = operation, operands
+
+    __add__, __radd__ = _operator("add"), _operator("add", True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", True)
+    __mod__, __rmod__ = _operator("remainder"), _operator("remainder", True)
+    __floordiv__, __rfloordiv__ = _operator("floor_divide"), _operator("floor_divide", True)
+    __and__ = __rand__ = _operator("logical_and")
+    __or__ = __ror__ = _operator("logical_or")
+    __lt__, __le__ = _operator("less"), _operator("less_equal")
+    __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
+    __eq__, __ne__ = _operator("equal"), _operator("not_equal")  # type: ignore[assignment]
+    __hash__ = object.__hash__
+
+    def __neg__(self) -> Value:
+        return apply("negative", self)
+
+    def __pos__(self) -> Value:
+        return self
+
+    def __abs__(self) -> Value:
+        return apply("absolute", self)
+
+    def __invert__(self) -> Value:
+        return apply("logical_not", self)
+
+    def __bool__(self) -> NoReturn:
+        refuse(
+            "A compiled formula cannot branch on the solution, as `if`, `and`, `or`, `max` and `min` do.",
+            "Write np.where(condition, a, b), `&`, `|`, np.maximum or np.minimum.",
+        )
+
+    def __float__(self) -> NoReturn:
+        refuse(
+            "A compiled formula cannot turn the solution into one Python number.",
+            "Use NumPy's functions, such as np.sqrt for math.sqrt, and return a list in place of a filled array.",
+        )
+
+    __int__ = __index__ = __complex__ = __float__
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: object, **options: object) -> object:
+        return _universal(function, method, operands, options)
+
+    def __array_function__(
+        self, function: Callable[..., object], types: object, operands: Sequence[object], options: Mapping[str, object]
+    ) -> object:
+        return _general(function, operands, options)
+
+    def __getattr__(self, name: str) -> Callable[[], Value]:
+        # NumPy calls these methods on the entries of np.array([a, b]).
+        if name in ("sqrt", "exp", "log", "conjugate", *LIBRARY):
+            return lambda *others: apply(name, self, *others)
+        raise AttributeError(f"a traced value stands for one node's number, and has no attribute {name!r}")
+
+
+Value: TypeAlias = Traced | float
+
+
+class Stack(np.ndarray):
+    """Values one above the other, as a state's variables are. It acts as an array `(variables, nodes)` would."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: object, **options: object) -> object:
+        return _universal(ufunc, method, operands, options)
+
+    def __array_function__(
+        self,
+        function: Callable[..., object],
+        types: Iterable[type],
+        operands: Iterable[object],
+        options: Mapping[str, object],
+    ) -> object:
+        return _general(function, list(operands), options)
+
+
+def stack(values: Iterable[object]) -> Stack:
+    return np.array([np.asarray(value, object)[()] for value in values], object).view(Stack)
+
+
+def inputs(count: int) -> list[Traced]:
+    return [Traced() for _ in range(count)]
+
+
+def apply(operation: str, *operands: Value) -> Value:
+    """The expression `operation(*operands)`, simplified where that changes at most the last bit."""
+    if not any(isinstance(operand, Traced) for operand in operands):
+        with np.errstate(all="ignore"):
+            return float(getattr(np, operation)(*map(float, operands)))
+    if operation in _SPELLED_OUT:
+        return _SPELLED_OUT[operation](*operands)
+    if operation not in (*ARITHMETIC, *COMPARISONS, *LIBRARY, "exp", "log", "derivative"):
+        _refuse_function(operation)
+    if (simpler := _simplified(operation, *operands)) is not None:
+        return simpler
+    keys = [id(operand) if isinstance(operand, Traced) else repr(float(operand)) for operand in operands]
+    key = (operation, *(sorted(keys, key=str) if operation in _COMMUTING else keys))
+    if (known := _known.get(key)) is None:
+        known = _known[key] = Traced(operation, operands)
+    return known
+
+
+def each(operation: str, *operands: object) -> Value | Stack:
+    """`apply` to users' operands, entry by entry if some are vectors."""
+    arrays = [np.asarray(operand, object) for operand in operands]
+    if any(array.size > _LONGEST_VECTOR for array in arrays):
+        refuse(
+            "A compiled formula sees one node at a time, so it cannot use a whole array.",
+            "Return the field from coefficients(): it then follows the variables in each state.",
+        )
+    entries = np.broadcast(*arrays)
+    results = [apply(operation, *map(as_value, own)) for own in zip(*entries.iters, strict=True)]
+    return np.array(results, object).reshape(entries.shape).view(Stack) if entries.shape else results[0]
+
+
+def as_value(given: object) -> Value:
+    """A traced value, or a real number. Whole numbers stay `int`, which marks them as no parameter."""
+    given = given[()] if isinstance(given, np.ndarray) else given
+    if isinstance(given, Traced):
+        return given
+    if not isinstance(given, Real | np.bool_):
+        refuse(f"A compiled formula works on real numbers, not on {type(given).__name__}.", "Write it entry by entry.")
+    return int(given) if isinstance(given, Integral | np.bool_) else float(given)
+
+
+def refuse(cause: str, remedy: str, frames: traceback.StackSummary | None = None) -> NoReturn:
+    """Stop, and show the innermost line that is neither the engine's nor a library's."""
+    libraries = str(Path(__file__).parents[1]), str(Path(np.__file__).parent)
+    own = [frame for frame in frames or traceback.extract_stack() if not frame.filename.startswith(libraries)]
+    place = (
+        f'\n  File "{own[-1].filename}", line {own[-1].lineno}, in {own[-1].name}\n    {own[-1].line}' if own else ""
+    )
+    raise GsbpError(f"{cause}{place}\n{remedy}")
+
+
+def _refuse_function(name: str) -> NoReturn:
+    refuse(
+        f"A compiled formula cannot use the function {name}.",
+        "Write it with + - * / **, comparisons, and NumPy's sqrt, exp, log, abs, minimum, maximum, where, sign, clip, "
+        "hypot, and trigonometric and hyperbolic functions.",
+    )
+
+
+def _is(value: Value, number: int) -> bool:
+    """A float other than 0 may be a parameter, whose value must not shape the kernel."""
+    return not isinstance(value, Traced) and value == number and (number == 0 or isinstance(value, int))
+
+
+def _negated(value: Value) -> Value | None:
+    return value.operands[0] if isinstance(value, Traced) and value.operation == "negative" else None
+
+
+def _simplified(operation: str, a: Value, b: Value = 0, c: Value = 0) -> Value | None:
+    # Signs move outward, so that the two sides of a face share all but those.
+    minus_a, minus_b = _negated(a), _negated(b)
+    match operation:
+        case "negative":
+            return minus_a
+        case "absolute" if minus_a is not None:
+            return abs(minus_a)
+        case "add" | "subtract" if _is(b, 0):
+            return a
+        case "add" | "subtract" if _is(a, 0):
+            return b if operation == "add" else -b
+        case "subtract" if a is b and cast(Traced, a).operation == "fixed":
+            return 0
+        case "add" | "subtract" if minus_a is not None and minus_b is not None:
+            return -apply(operation, minus_a, minus_b)
+        case "multiply" | "divide" if _is(a, 0) or (operation == "multiply" and _is(b, 0)):
+            return 0
+        case "multiply" | "divide" if _is(b, 1) or _is(b, -1):
+            return a if _is(b, 1) else -a
+        case "multiply" if _is(a, 1) or _is(a, -1):
+            return b if _is(a, 1) else -b
+        case "multiply" | "divide" if minus_a is not None or minus_b is not None:
+            return -(apply(operation, a, -b) if minus_a is None else apply(operation, minus_a, b))
+        case "divide" if not isinstance(b, Traced) and 1e-300 < abs(b) < 1e300:
+            return a * (1 / b)
+        case "power" if not isinstance(b, Traced) and abs(b) <= _LARGEST_UNROLLED_POWER and 2 * b % 1 == 0:
+            return _power(a, b)
+        case "where" if not isinstance(a, Traced) or b is c:
+            return b if b is c or a else c
+    return None
+
+
+def _power(base: Value, exponent: float) -> Value:
+    if exponent < 0:
+        return 1 / _power(base, -exponent)
+    if exponent % 1:
+        return _power(base, exponent - 0.5) * apply("sqrt", base)
+    half = _power(base, exponent // 2) if exponent > 1 else 1
+    return half * half * (base if exponent % 2 else 1)
+
+
+def _truth(value: Value) -> Value:
+    return apply("not_equal", value, 0)
+
+
+_SPELLED_OUT: dict[str, Callable[..., Value]] = {
+    **dict.fromkeys(("positive", "conjugate"), lambda a: a),
+    **dict.fromkeys(("logical_and", "bitwise_and"), lambda a, b: apply("where", a, _truth(b), 0)),
+    **dict.fromkeys(("logical_or", "bitwise_or"), lambda a, b: apply("where", a, 1, _truth(b))),
+    **dict.fromkeys(("logical_not", "invert"), lambda a: apply("equal", a, 0)),
+    "fabs": abs,
+    "square": lambda a: a * a,
+    "reciprocal": lambda a: 1 / a,
+    "float_power": lambda a, b: a**b,
+    "isnan": lambda a: apply("not_equal", a, a),
+    "sign": lambda a: apply("where", a > 0, 1, apply("where", a < 0, -1, abs(a))),
+    "heaviside": lambda a, b: apply("where", a == 0, b, apply("maximum", apply("sign", a), 0)),
+}
+
+
+def _universal(function: np.ufunc, method: str, operands: Sequence[object], options: Mapping[str, object]) -> object:
+    name = function.__name__
+    if method == "reduce" and options.get("axis", 0) in (0, 1) and np.ndim(plain := np.asarray(operands[0])):
+        return reduce(lambda a, b: each(name, a, b), np.moveaxis(plain, cast(int, options.get("axis", 0)), 0))
+    if name == "matmul":
+        return _general(np.dot, operands, {})
+    if method != "__call__":
+        refuse(
+            f"A compiled formula sees one node at a time, so it cannot use {name}.{method} over all of them.",
+            "To combine the components of a vector, give axis=0.",
+        )
+    result = each("minimum", each("maximum", *operands[:2]), operands[2]) if name == "clip" else each(name, *operands)
+    for target in cast(Sequence[Stack], options.get("out", ())):
+        target[...] = result
+    return result
+
+
+def _general(function: Callable[..., object], operands: Sequence[object], options: Mapping[str, object]) -> object:
+    name, first = function.__name__, cast(Stack, operands[0])
+    if name == "where" and len(operands) == 3:
+        return each("where", *operands)
+    if name == "clip":
+        low, high = [*operands[1:], *options.values(), None][:2]
+        bounded = first if low is None else each("maximum", first, low)
+        return bounded if high is None else each("minimum", bounded, high)
+    if name in ("zeros_like", "ones_like", "full_like"):
+        return each("add", each("multiply", first, 0), operands[1] if name == "full_like" else int(name == "ones_like"))
+    if name in ("stack", "vstack", "concatenate") and not options.get("axis"):
+        return stack(first if name == "stack" else [row for part in first for row in np.array(part, object, ndmin=1)])
+    if name in ("sum", "prod", "max", "min"):
+        pair = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}[name]
+        return _universal(pair, "reduce", [first], {"axis": operands[1] if operands[1:] else options.get("axis")})
+    if name == "norm" and set(options) == {"axis"} and len(operands) == 1:
+        return np.sqrt(np.sum(first * first, axis=cast(int, options["axis"])))
+    if name in ("dot", "cross", "shape", "ndim", "copy"):
+        result = function(*(np.asarray(operand, object) for operand in operands), **options)
+        return result.view(Stack) if isinstance(result, np.ndarray) else result
+    _refuse_function(name)
