@@ -4,7 +4,7 @@ The names in `__all__` are the public interface. Every submodule is private.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gsbp.version import __version__ as __version__
 
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from gsbp.equations.acoustics import Acoustics
     from gsbp.equations.advection import Advection
     from gsbp.equations.burgers import Burgers
+    from gsbp.equations.euler import Euler
+    from gsbp.equations.shallow_water import ShallowWater
     from gsbp.errors import BlowUpError, GsbpError
     from gsbp.mesh.generators import box, from_boxes, weave
     from gsbp.mesh.grids import grid_operators
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from gsbp.readers import read_mesh
     from gsbp.sbp1d.finite_difference import finite_difference
     from gsbp.sbp1d.spectral import gauss, lobatto, radau
+    from gsbp.schemes.conservation_law import ConservationLaw
+    from gsbp.schemes.equation import Equation
     from gsbp.stepping.solve import solve
     from gsbp.storage.stored import load, save
     from gsbp.views.pictures import plot
@@ -29,7 +33,11 @@ __all__ = [
     "Advection",
     "BlowUpError",
     "Burgers",
+    "ConservationLaw",
+    "Equation",
+    "Euler",
     "GsbpError",
+    "ShallowWater",
     "box",
     "discretize",
     "finite_difference",
@@ -59,6 +67,10 @@ _MODULES = {
     "operators.discretization": ["discretize"],
     "sbp1d.finite_difference": ["finite_difference"],
     "sbp1d.spectral": ["gauss", "lobatto", "radau"],
+    "schemes.conservation_law": ["ConservationLaw"],
+    "schemes.equation": ["Equation"],
+    "equations.euler": ["Euler"],
+    "equations.shallow_water": ["ShallowWater"],
     "equations.acoustics": ["Acoustics"],
     "equations.advection": ["Advection"],
     "equations.burgers": ["Burgers"],
@@ -66,7 +78,7 @@ _MODULES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for module, names in _MODULES.items():
         if name in names:
             globals()[name] = getattr(import_module(f"gsbp.{module}"), name)

@@ -1,18 +1,67 @@
-"""numba's disk cache, where there is one."""
+"""Plain loops compiled by numba. It is imported on the first call, since that takes as long as a small job."""
 
+import marshal
+import pickle
+import sys
 from collections.abc import Callable
-from typing import Any
+from functools import cache, wraps
+from types import CodeType
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
+
+from gsbp import cache as store
+
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.compiler import CompileResult
+    from numba.core.typing import Signature
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
-def with_disk_cache(decorator: Callable[..., Any], *arguments: Any, **options: Any) -> Callable[..., Any]:
-    """A numba decorator with `cache=True`, or without it if neither the package nor the user's cache is writable."""
+def compiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """`numba.njit` with our cache. The function may use no global but NumPy: the cache would not see it change."""
+    dispatcher = cache(lambda: cached_dispatcher(function))
 
-    def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return decorator(*arguments, cache=True, **options)(function)
-        except RuntimeError as error:
-            if "cannot cache" not in str(error):
-                raise
-            return decorator(*arguments, **options)(function)
+    @wraps(function)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        return dispatcher()(*arguments, **keywords)
 
-    return decorate
+    return call
+
+
+def cached_dispatcher(function: Callable[Arguments, Result], **options: bool) -> Callable[Arguments, Result]:
+    """numba's own cache is keyed by the file on disk, shares one index between writers, and fails when damaged."""
+    import numba
+    from numba.core.caching import NullCache
+    from numba.core.compiler import CompileResult
+    from numba.core.serialize import dumps
+
+    def name(signature: "Signature", context: "BaseContext") -> str:
+        system = numba.__version__, sys.version, context.codegen().magic_tuple()  # type: ignore[attr-defined]
+        return f"{function.__name__}_{store.digest(_content(function.__code__), options, signature, system)}"
+
+    class Cache(NullCache):
+        def load_overload(self, signature: "Signature", context: "BaseContext") -> "CompileResult | None":
+            context.refresh()
+            stored = store.read(name(signature, context))
+            return CompileResult._rebuild(context, *pickle.loads(stored)) if stored else None
+
+        def save_overload(self, signature: "Signature", result: "CompileResult") -> None:
+            library, context = result.library, result.target_context  # type: ignore[attr-defined]
+            if not library.has_dynamic_globals:
+                store.write(name(signature, context), dumps(result._reduce()))  # noqa: SLF001
+
+    dispatcher = numba.njit(**options)(function)  # type: ignore[call-overload]
+    dispatcher._cache = Cache()
+    return dispatcher
+
+
+def _content(code: CodeType) -> bytes:
+    """What the imported function does, without where it stands. Version 2 of the format is free of reference counts."""
+    constants = [_content(value) if isinstance(value, CodeType) else value for value in code.co_consts]
+    return marshal.dumps((code.co_code, constants, code.co_names, code.co_varnames), 2)
+
+
+def with_disk_cache(decorator: object) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    return compiled

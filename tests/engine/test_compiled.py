@@ -25,7 +25,7 @@ def run(threads):
     numba.set_num_threads(threads)
     return gsbp.solve(equation, u, 0.002).u.tobytes()
 results = [run(1), run(2), run(3)]
-assert len(equation._plan._schedules) == 3
+assert {key[0] for key in equation.compiled().plan._programs} == {1, 2, 3}
 with ThreadPoolExecutor(2) as pool:
     results += pool.map(run, [2, 2])
 with multiprocessing.get_context("fork").Pool(1) as pool:
@@ -51,8 +51,9 @@ def test_jobs_fill_an_empty_cache_at_once_and_later_ones_compile_nothing(tmp_pat
     lists = ["[gsbp.gauss(2), gsbp.lobatto(2)]", "[gsbp.lobatto(2), gsbp.gauss(2)]", "[gsbp.gauss(2)]"]
     for job in [start(CHECK, operators, NUMBA_CACHE_DIR=str(tmp_path)) for operators in lists]:
         finish(job)
-    log = finish(start(CHECK, lists[0], NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1"))
-    assert "data loaded" in log and "saved" not in log
+    written = {file: file.stat().st_mtime_ns for file in tmp_path.glob("gsbp/*")}
+    finish(start(CHECK, lists[0], NUMBA_CACHE_DIR=str(tmp_path)))
+    assert written and written == {file: file.stat().st_mtime_ns for file in tmp_path.glob("gsbp/*")}
 
 
 def test_bits_do_not_depend_on_threads_callers_or_forks():

@@ -127,7 +127,7 @@ def test_lowest_and_highest_degrees(random, operator):
 @pytest.mark.parametrize("coupling", COUPLINGS)
 def test_many_tiles(random, coupling):
     sbp = gsbp.discretize(gsbp.weave(26, periodic=(True, False)).mapped(bend), gsbp.gauss(3), coupling)
-    assert sbp._tiling().count > 2
+    assert sbp.runner.tiling.count > 2
     assert_matches_sparse_form(sbp, random)
 
 

@@ -7,6 +7,7 @@ import pytest
 from sample_meshes import bend
 
 import gsbp
+from gsbp.engine.plan.visits import all_visits
 from gsbp.mesh.mesh import Mesh
 from gsbp.operators.discretization import Discretization
 
@@ -34,7 +35,7 @@ def test_one_wrong_weight_fails_summation_by_parts(sbp):
 
 
 def test_a_projection_that_is_not_the_adjoint_fails_ipp(sbp):
-    visits = next(visits for visits in sbp._tiling().inner if visits.matrices.size)
+    visits = next(visits for visits in sbp.runner.tiling.shared(all_visits, sbp.data.inner) if visits.matrices.size)
     visits.matrices[0] *= 1 + 1e-6
     assert {"ipp", "sbp"} <= failures(sbp)
 

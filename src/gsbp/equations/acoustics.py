@@ -1,102 +1,87 @@
 """Linear acoustics."""
 
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gsbp.arrays import Array, finite_number
-from gsbp.engine.kernels.algebra import dot
-from gsbp.engine.kernels.form import Form, Terms, Values
-from gsbp.errors import GsbpError
-from gsbp.operators.discretization import Discretization
-from gsbp.schemes.data import Data, by_boundary
-from gsbp.schemes.equation import Equation
+import gsbp
+
+if TYPE_CHECKING:
+    from gsbp.schemes.kinds import Boundaries, Derivatives, Discretization, Given, State, Terms, Values
 
 
-class Acoustics(Equation):
-    """`p_t + c ∇ · v = f_0` and `v_t + c ∇p = f`. The state is `(p, v_1, ..., v_dim)`, one field after the other.
+class Acoustics(gsbp.Equation):
+    """`p_t + ρc² ∇ · v = f_0` and `v_t + ∇p / ρ = f`. The state is `(p, v_1, ..., v_dim)`.
+
+    The `speed` `c` and the `density` `ρ` are numbers, fields or functions of `(x, y)`, and may jump at faces. Without a
+    density, the impedance `Z = ρc` is 1, so that `p_t + c ∇ · v = f_0` and `v_t + c ∇p = f`.
 
     `boundaries` maps each boundary's name to a condition, or is one condition for all. Each sets the incoming wave
-    `p - v · n` weakly. Without sources and data, the energy `pᵀ P p + Σ v_kᵀ P v_k` changes at `c Σ P_b` times
+    `p - Z v · n` weakly. Without sources and data, the energy `Σ P (p² / ρc² + ρ |v|²)` changes at `Σ P_b` times
 
-    - `"wall"`, where `v · n = 0`: `-2 (v · n)²` with `upwind`, and exactly 0 without;
-    - `"nonreflecting"`, where no wave comes in: `-p² - (v · n)²`;
+    - `"wall"`, where `v · n = 0`: `-2 Z (v · n)²` with `upwind`, and exactly 0 without;
+    - `"nonreflecting"`, where no wave comes in: `-p² / Z - Z (v · n)²`;
     - `g(x, y, t)`, which returns `(p, v_1, ...)` for the incoming wave: the same, plus terms that the data bound.
 
-    `upwind` also takes `c Σ |ν| ([p]² + [v · n]²)` away at the interfaces.
-    `source` is `f(x, y, t)`, which returns `dim + 1` fields.
+    `upwind` solves the Riemann problem at interfaces, which takes `2 Σ |ν| ([p]² + Z_1 Z_2 [v · n]²) / (Z_1 + Z_2)`
+    away. `source` is `f(x, y, t)`, which returns `dim + 1` fields.
     """
 
-    def __init__(
-        self, sbp: Discretization, boundaries: Any = None, speed: float = 1.0, upwind: bool = True, source: Any = None
-    ) -> None:
-        super().__init__(sbp)
-        dim, boundary, c = sbp.mesh.dim, sbp.boundary, finite_number(speed, "The speed of sound")
-        if c <= 0:
-            raise GsbpError(f"The speed of sound must be positive, not {speed}.")
-        wall, data = np.zeros(len(boundary.P)), []
-        everywhere = np.ones(len(wall), bool)
-        for label, condition, points in by_boundary(sbp, {} if boundaries is None else boundaries, everywhere):
-            if callable(condition):
-                state = Data(condition, boundary.x[:, points], dim + 1, f"The data on {label}")
-                data.append((points, partial(_incoming_wave, state, boundary.normal[:, points])))
-            elif isinstance(condition, str) and condition.lower().replace("-", "") in ("wall", "nonreflecting"):
-                wall[points] = condition.lower() == "wall"
-            else:
-                raise GsbpError(
-                    f"The condition on {label} is {condition!r}. Give 'wall', 'nonreflecting', or a function "
-                    "g(x, y, t) that returns the pressure and the velocity's components."
-                )
-        self._compile(
-            _Waves(dim, bool(upwind)),
-            c * np.eye(dim),
-            data,
-            source,
-            interface_coefficients=_lengths(c * sbp.data.inner_normals) if upwind else [],
-            boundary_coefficients=[*_lengths(c * sbp.data.outer_normals), wall, 1 - wall * (not upwind)],
-        )
-
-
-@dataclass(frozen=True)
-class _Waves(Form):
-    """The sums are `c ∇ · v` and the components of `c ∇p`."""
-
-    dim: int
+    speed: Given
+    density: Given | None
     upwind: bool
 
-    @property
-    def terms(self) -> Terms:
-        return (tuple((k, 1 + k) for k in range(self.dim)), *(((k, 0),) for k in range(self.dim)))
+    def __init__(
+        self,
+        sbp: Discretization,
+        boundaries: Boundaries = None,
+        speed: Given = 1.0,
+        upwind: bool = True,
+        source: Given | None = None,
+        *,
+        density: Given | None = None,
+    ) -> None:
+        super().__init__(sbp, boundaries, source)
+        self.keep(speed=speed, density=density, upwind=bool(upwind))
+        self.variables = ("p", *(f"v_{axis}" for axis in "xyz"[: sbp.mesh.dim]))
 
-    @property
-    def unknowns(self) -> int:
-        return self.dim + 1
+    def coefficients(self) -> dict[str, Given]:
+        c = self.field("speed", positive=True)
+        # The impedance goes by its logarithm, so that no interpolation makes it negative.
+        log_Z = 0 if self.density is None else np.log(self.field("density", positive=True) * c)
+        return {"speed of sound": c, "impedance": log_Z}
 
-    def outputs(self, u: Values, c: Values, r: Values) -> Values:
-        return [-value for value in r]
+    def masses(self, state: State) -> Terms:
+        _, *v, c, log_Z = state
+        return [1 / (np.exp(log_Z) * c), *[np.exp(log_Z) / c] * len(v)]
 
-    def interface(self, a: Values, b: Values, normal: Values, c: Values) -> Values:
-        if not self.upwind:
-            return [0.0] * self.unknowns
-        length, inverse_length = c
-        p, *v = (own - other for own, other in zip(a, b, strict=True))
-        v_n = 0.5 * dot(normal, v) * inverse_length
-        return [0.5 * length * p, *(n * v_n for n in normal)]
+    def volume_terms(self, state: State, D: Derivatives) -> Terms:
+        p, *v = state[:-2]
+        return [-sum(D_k @ v_k for D_k, v_k in zip(D, v, strict=True)), *(-(D_k @ p) for D_k in D)]
 
-    def boundary(self, w: Values, normal: Values, c: Values, data: Values) -> Values:
-        length, inverse_length, reflection, damping = c
-        p, v_n = w[0], dot(normal, w[1:]) * inverse_length
-        excess = 0.5 * ((p - v_n) - reflection * (p + v_n) - data[0])
-        return [length * excess, *(-n * damping * excess for n in normal)]
+    def interface_terms(self, state: State, other: State, n: State) -> Terms:
+        Z, Z_other, area = np.exp(state[-1]), np.exp(other[-1]), np.sqrt(np.dot(n, n))
+        p, *v = (other - state)[:-2]
+        v_n, contrast = np.dot(v, n) / area, (Z - Z_other) / (Z + Z_other) / 2
+        pressure, velocity = Z * Z_other / (Z + Z_other) * v_n - contrast * p, contrast * v_n + p / (Z + Z_other)
+        return self.upwind * np.stack([area * velocity, *(n * pressure)])
 
+    def boundary_terms(self, state: State, g: State, n: State) -> Terms:
+        Z, area = np.exp(state[-1]), np.sqrt(np.dot(n, n))
+        p, *v = state[:-2] - g
+        incoming = (p - Z * np.dot(v, n) / area) / 2
+        return [-area / Z * incoming, *(n * incoming)]
 
-def _incoming_wave(state: Data, normal: Array, t: float) -> Array:
-    values = state(t)
-    return values[:1] - (normal * values[1:]).sum(axis=0)
+    def on_wall(self, state: State, n: State) -> Terms:
+        flow = np.dot(state[1:-2], n)
+        return [flow, *(-n * (self.upwind * np.exp(state[-1]) * flow / np.sqrt(np.dot(n, n))))]
 
+    def on_nonreflecting(self, state: State, n: State) -> Terms:
+        return self.boundary_terms(state, 0 * state[:-2], n)
 
-def _lengths(normals: Array) -> list[Array]:
-    length = np.linalg.norm(normals, axis=0)
-    return [length, 1 / np.where(length == 0, np.inf, length)]
+    def energy(self, u: Values) -> float:
+        """The energy above. With one speed and no density, it is `c` times that: `Σ P |u|²`."""
+        c = self.field("speed", positive=True)
+        return super().energy(u) * (1 if np.ndim(c) or self.density is not None else float(c))

@@ -1,18 +1,18 @@
 """The inviscid Burgers equation."""
 
-from dataclasses import dataclass
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gsbp.arrays import components, finite_number
-from gsbp.engine.kernels.form import Form, Terms, Values
-from gsbp.operators.discretization import Discretization
-from gsbp.schemes.data import inflow_data
-from gsbp.schemes.equation import Equation
+import gsbp
+
+if TYPE_CHECKING:
+    from gsbp.schemes.kinds import Array, Boundaries, Derivatives, Discretization, Given, State, Terms, Value, Values
 
 
-class Burgers(Equation):
+class Burgers(gsbp.Equation):
     """`u_t + b · ∇(u² / 2) = f`, in the split form of Proposition 1, with `D(Φ, Ψ) = sbp.derivative(k, Φ, Ψ)`:
 
         u_t = -⅓ Σ_k b_k (D_k(u, 1) + D_k(1, u)) u - P⁻¹ Eᵀ P_b (b · n) (F - ½ (E u)²) - P⁻¹ R u + f.
@@ -26,42 +26,41 @@ class Burgers(Equation):
     by boundary name. `upwind` adds `R` with the speed `|b · ν| max |u|`. `source` is `f(x, y, t)`, a number or a field.
     """
 
-    _linear = False
-
-    def __init__(
-        self, sbp: Discretization, direction: Any = None, inflow: Any = None, upwind: bool = True, source: Any = None
-    ) -> None:
-        super().__init__(sbp)
-        given = [1] * sbp.mesh.dim if direction is None else components(direction, sbp.mesh.dim, "The direction")
-        b = np.array([finite_number(value, "Each component of the direction") for value in given])
-        data = inflow_data(sbp, inflow, np.ones(len(sbp.boundary.P), bool))
-        self._compile(
-            _Split(bool(upwind)), b[None], data, source, boundary_coefficients=[np.sign(b @ sbp.boundary.normal)]
-        )
-
-
-@dataclass(frozen=True)
-class _Split(Form):
-    """The inputs are `u²` and `u`. The sums are `D(u, 1) u`, with three times the penalties, and `D u`."""
-
+    variables = ("u",)
+    direction: Values
     upwind: bool
 
-    @property
-    def terms(self) -> Terms:
-        return ((0, 0),), ((0, 1),)
+    def __init__(
+        self,
+        sbp: Discretization,
+        direction: Values | None = None,
+        inflow: Boundaries = None,
+        upwind: bool = True,
+        source: Given | None = None,
+    ) -> None:
+        super().__init__(sbp, inflow, source)
+        self.keep(direction=[1] * sbp.mesh.dim if direction is None else direction, upwind=bool(upwind))
 
-    def inputs(self, u: Values, c: Values) -> Values:
-        return [u[0] * u[0], u[0]]
+    def coefficients(self) -> dict[str, Array | float]:
+        b = self.components("direction")
+        if any(map(np.ndim, b.values())):
+            raise gsbp.GsbpError("Each component of the direction must be one number, not a field.")
+        return b
 
-    def outputs(self, u: Values, c: Values, r: Values) -> Values:
-        return [(r[0] + u[0] * r[1]) * (-1 / 3)]
+    def volume_terms(self, state: State, D: Derivatives) -> Terms:
+        u, *b = state
 
-    def interface(self, a: Values, b: Values, normal: Values, c: Values) -> Values:
-        speed = abs(normal[0]) * abs(a[1]).maximum(abs(b[1]))
-        return [1.5 * speed * (a[1] - b[1]) if self.upwind else 0.0, 0.0]
+        def along_b(w: Value) -> Value:
+            return np.dot(b, [D_k @ w for D_k in D])
 
-    def boundary(self, w: Values, normal: Values, c: Values, data: Values) -> Values:
-        square, u = w
-        fastest = (c[0] * u).maximum(-c[0] * data[0]).maximum(0)
-        correction = u * u - square
-        return [normal[0] * (correction + 1.5 * (fastest * fastest - u * u)), 0.0]
+        return [-(along_b(u * u) + u * along_b(u)) / 3]
+
+    def interface_terms(self, state: State, other: State, n: State) -> Terms:
+        (u, *b), v = state, other[0]
+        return [self.upwind * abs(np.dot(b, n) / 2) * np.maximum(abs(u), abs(v)) * (v - u)]
+
+    def boundary_terms(self, state: State, g: State, n: State) -> Terms:
+        u, *b = state
+        b_n = np.dot(b, n)
+        fastest = np.maximum(np.maximum(np.sign(b_n) * u, -np.sign(b_n) * g[0]), 0)
+        return [-b_n * (fastest**2 - u**2) / 2]

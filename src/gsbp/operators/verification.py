@@ -5,17 +5,16 @@ the root of the sum of its squared terms, which is the size of its round-off in 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.assembly.data import OperatorData
-from gsbp.engine.kernels.form import Form
-from gsbp.engine.plan.plan import Plan
-from gsbp.engine.plan.tiling import Tiling
+from gsbp.engine.runner import Runner
 from gsbp.operators.accuracy import coordinate_error
 from gsbp.operators.boundary import Boundary
+from gsbp.operators.derivatives import interface_part
 from gsbp.operators.linear import Operator
 
 CHECKS = ("sbp", "ipp", "free_stream", "conservation")
@@ -67,7 +66,7 @@ class Verification:
         return "\n".join([*lines, f"{'accuracy':<13}{self.accuracy:9.1e}  worst in {self.worst_at}"])
 
 
-def verify(data: OperatorData, tiling: Tiling, D: Sequence[Operator], P: Array, boundary: Boundary) -> Verification:
+def verify(data: OperatorData, runner: Runner, D: Sequence[Operator], P: Array, boundary: Boundary) -> Verification:
     scale, affine = _row_scale(data)
     random = np.random.default_rng(0)
     # With these weights, small elements count as much as large ones.
@@ -81,7 +80,7 @@ def verify(data: OperatorData, tiling: Tiling, D: Sequence[Operator], P: Array, 
         conservation = _imbalance(P * (derivative @ w), -normal * (E @ w))
         residuals.append([by_parts, (constant / scale).max(), conservation, constant.max()])
     by_parts, free_stream, conservation, max_D1 = map(float, np.max(residuals, axis=0))
-    ipp = float(np.max([_adjointness(data, tiling, u, v), _constants_defect(data)]))
+    ipp = float(np.max([_adjointness(data, runner, u, v), _constants_defect(data)]))
     required = CHECKS if data.coupling == "mortar" or affine else CHECKS[:2]
     return Verification(
         by_parts, ipp, free_stream, conservation, max_D1, required, TOLERANCE, *coordinate_error(data, D)
@@ -107,13 +106,9 @@ def _row_scale(data: OperatorData) -> tuple[Array, bool]:
     return scale, affine
 
 
-def _adjointness(data: OperatorData, tiling: Tiling, u: Array, v: Array) -> float:
+def _adjointness(data: OperatorData, runner: Runner, u: Array, v: Array) -> float:
     """The interface term alone is skew-symmetric exactly if `P_n I_mn = (P_m I_nm)ᵀ`."""
-    interfaces = replace(data, outer_normals=0 * data.outer_normals)
-    plan = Plan(interfaces, tiling, Form(), np.sqrt([[2.0, 3.0, 5.0][: len(data.M)]]), volume=False)
-    Du, Dv = np.empty_like(u), np.empty_like(v)
-    plan.apply(u, Du)
-    plan.apply(v, Dv)
+    Du, Dv = interface_part(runner, np.sqrt([2.0, 3.0, 5.0][: data.dim]), np.array([u, v]))
     return _imbalance(v * data.P * Du, u * data.P * Dv)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gsbp.arrays import Array
-from gsbp.schemes.equation import Equation
+from gsbp.schemes.compiled import Compiled
 
 # A function cannot be compared, so it is sampled at this many times of the past. Boundary data are cheaper.
 _PROBES, _BOUNDARY_PROBES = 12, 512
@@ -84,8 +84,8 @@ class Checkpoint:
         times = self._t_start + (progress.t - self._t_start) * fractions
         for t in times[:_PROBES]:
             digest.update(np.ascontiguousarray(self._rhs(t, progress.u.copy())).data)
-        if isinstance(self._equation, Equation):
+        if isinstance(self._equation, Compiled):
             for t in times[: 2 * progress.steps]:
-                for values in self._equation._boundary_values(t):
+                for values in self._equation.boundary_values(t):
                     digest.update(np.ascontiguousarray(values).data)
         return digest.hexdigest()

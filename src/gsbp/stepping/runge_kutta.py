@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gsbp.arrays import Array, any_complex
+from gsbp.arrays import Array
 from gsbp.engine.plan.plan import Stage
 from gsbp.engine.plan.tiling import aligned_zeros
 from gsbp.errors import GsbpError
-from gsbp.schemes.equation import Equation
+from gsbp.schemes.compiled import Compiled, Forcing
 
 
 class PlainSteps:
@@ -36,27 +36,30 @@ class PlainSteps:
 
 
 class FusedSteps:
-    """Steps for an `Equation` with a real state. Each stage is one pass of the kernels."""
+    """Steps for a compiled equation with a real state. The four stages follow each other tile by tile."""
 
-    def __init__(self, equation: Equation, u: Array) -> None:
+    def __init__(self, equation: Compiled, u: Array) -> None:
         self._equation = equation
         self.u, *self._stages, self._next = (aligned_zeros(u.size) for _ in range(4))
         self.u[:] = u
 
     def advance(self, t: float, h: float) -> None:
-        equation, u, (second, third), fourth = self._equation, self.u, self._stages, self._next
-        equation._apply(u, second, *self._forcing(t), Stage(h / 2, u))
-        middle = self._forcing(t + h / 2)
-        equation._apply(second, third, *middle, Stage(h / 2, u))
-        equation._apply(third, fourth, *middle, Stage(h, u))
-        equation._apply(fourth, fourth, *self._forcing(t + h), Stage(h / 6, u, second, third))
+        passes, u, (second, third), fourth = self._equation.passes, self.u, self._stages, self._next
+        start, middle, end = (self._forcing(t + part) for part in (0, h / 2, h))
+        self._equation.plan.run(
+            [
+                *passes(u, second, start, Stage(h / 2, u)),
+                *passes(second, third, middle, Stage(h / 2, u)),
+                *passes(third, fourth, middle, Stage(h, u)),
+                *passes(fourth, fourth, end, Stage(h / 6, u, [(1 / 3, second), (2 / 3, third), (1 / 3, fourth)])),
+            ]
+        )
         self.u, self._next = fourth, u
 
     def undo(self) -> None:
         self.u, self._next = self._next, self.u
 
-    def _forcing(self, t: float) -> tuple[list[Array], Array | None]:
-        data, source = self._equation._boundary_values(t), self._equation._source_values(t)
-        if any_complex(*data, source):
+    def _forcing(self, t: float) -> Forcing:
+        if (forcing := self._equation.forcing(t)).is_complex:
             raise GsbpError(f"The data turned complex at t = {t:.6g}. Start from a complex state.")
-        return data, source
+        return forcing

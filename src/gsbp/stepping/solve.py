@@ -12,7 +12,8 @@ import numpy as np
 
 from gsbp.arrays import EPS, Array, any_complex, finite_number, numeric_array, real_array, require_arguments
 from gsbp.errors import BlowUpError, GsbpError
-from gsbp.schemes.equation import Equation
+from gsbp.schemes.compiled import Compiled
+from gsbp.schemes.system import System, flat_state, whole_fields
 from gsbp.stepping.checkpoint import Checkpoint, Progress
 from gsbp.stepping.runge_kutta import FusedSteps, PlainSteps
 from gsbp.stepping.step_size import is_nonlinear, stable_step
@@ -67,15 +68,15 @@ def solve(
         raise GsbpError(f"checkpoint must name a file, such as 'run.nc', not {checkpoint!r}.")
     rhs = getattr(equation, "rhs", equation)
     # A subclass that changes `rhs` is a user's function, which the compiled stages know nothing of.
-    system = rhs.__self__ if getattr(rhs, "__func__", None) is Equation.rhs else rhs
-    u0 = system._with_whole_fields(u0) if isinstance(system, Equation) else u0
+    system = rhs.__self__.compiled() if getattr(rhs, "__func__", None) is System.rhs else rhs
+    u0 = whole_fields(system, u0) if isinstance(system, Compiled) else u0
     state, shape = Progress(t_start, _initial_state(system, rhs, u0, t_start)), np.shape(u0)
 
     file = (
         None if checkpoint is None else Checkpoint(checkpoint, system, rhs, state.u, t_start, t_end, dt, times.tolist())
     )
     state = file.read(state) if file else state
-    fused = isinstance(system, Equation) and state.u.dtype.kind == "f"
+    fused = isinstance(system, Compiled) and state.u.dtype.kind == "f"
     stepper = FusedSteps(system, state.u) if fused else PlainSteps(rhs, state.u)
     watch, state.u = Watch(system, stepper.u, state.t), stepper.u
     stops, written = np.unique([*times, t_end]), time.monotonic()
@@ -124,9 +125,10 @@ def _initial_state(system: Any, rhs: Callable[..., Any], u0: Any, t: float) -> A
     """`u0` as float64, or as complex128 if it or its slope is complex."""
     if not callable(rhs):
         raise GsbpError(f"solve needs an equation such as gsbp.Advection(...), or a function rhs(t, u), not {rhs!r}.")
-    if isinstance(system, Equation):
-        u = system._state(u0)
-        slopes = [*system._boundary_values(t), system._source_values(t)]
+    if isinstance(system, Compiled):
+        u = flat_state(system, u0)
+        forcing = system.forcing(t)
+        slopes = [*forcing.boundary, forcing.source]
     else:
         require_arguments(rhs, ["t", "u"], "The right-hand side")
         u = numeric_array(u0, "The initial state")
@@ -140,17 +142,17 @@ def _initial_state(system: Any, rhs: Callable[..., Any], u0: Any, t: float) -> A
 
 def _automatic_step(system: Any, state: Progress, t_start: float, t_end: float) -> float:
     longest = (t_end - t_start) / _FEWEST_STEPS
-    if isinstance(system, Equation) and system._linear:
+    if isinstance(system, Compiled) and system.linear:
         step = stable_step(system, state.u, state.t)
-        forced = system._source is not None and system._source.varies
+        forced = system.source is not None and system.source.varies
         return min(step, longest) if forced or step == np.inf else step
-    if not isinstance(system, Equation) and state.steps % _STEPS_BETWEEN_ESTIMATES:
+    if not isinstance(system, Compiled) and state.steps % _STEPS_BETWEEN_ESTIMATES:
         return state.step_limit
     step = stable_step(system, state.u, state.t)
     if np.isnan(step):
         raise BlowUpError(f"The right-hand side is NaN at t = {state.t:.6g}. Check it and its data at that time.")
     step = min(step, longest)
-    if not isinstance(system, Equation):
+    if not isinstance(system, Compiled):
         # The step must last until the next estimate. A much shorter one brings that estimate much closer.
         later = stable_step(system, state.u, min(state.t + _STEPS_BETWEEN_ESTIMATES * step, t_end))
         step = max(later, step / 10) if later < step else step

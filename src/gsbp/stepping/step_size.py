@@ -1,12 +1,15 @@
 """A stable step for the classical Runge-Kutta method, from the spectral radius of the right-hand side."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from gsbp.arrays import Array
-from gsbp.schemes.equation import Equation
+from gsbp.schemes.compiled import Compiled, Forcing
+from gsbp.schemes.compiled_law import CompiledLaw
+from gsbp.schemes.system import System
+
+Function = Callable[[float, Array], Array]
 
 # RK4 is stable on the left half disc of radius 2.6, and nowhere outside radius 2.96.
 SURELY_STABLE, SURELY_UNSTABLE = 2.6, 2.96
@@ -17,27 +20,33 @@ _ITERATIONS = 30
 _SHOCK_ALLOWANCE = 2.0
 
 
-def stable_step(equation: Any, u: Array, t: float = 0.0) -> float:
-    """A stable step from the state `u`, for an `Equation` or a function `rhs(t, u)`. It may be infinite."""
-    radius = spectral_radius(equation, u, t) * (_SHOCK_ALLOWANCE if is_nonlinear(equation) else 1)
+def stable_step(equation: System | Compiled | Function, u: Array, t: float = 0.0) -> float:
+    """A stable step from the state `u`, for an equation or a function `rhs(t, u)`. It may be infinite."""
+    system = equation.compiled() if isinstance(equation, System) else equation
+    shocks = is_nonlinear(system) and not isinstance(system, CompiledLaw)
+    radius = spectral_radius(system, u, t) * (_SHOCK_ALLOWANCE if shocks else 1)
     return _STEP_TIMES_RADIUS / radius if radius else np.inf
 
 
-def is_nonlinear(equation: Any) -> bool:
-    """Whether it is an `Equation` whose waves speed up with the state."""
-    return isinstance(equation, Equation) and not equation._linear
+def is_nonlinear(system: Compiled | Function) -> bool:
+    """Whether it is an equation whose waves speed up with the state."""
+    return isinstance(system, Compiled) and not system.linear
 
 
-def spectral_radius(equation: Any, u: Array, t: float) -> float:
+def spectral_radius(system: Compiled | Function, u: Array, t: float) -> float:
     """An estimate of the largest eigenvalue of the Jacobian at `u`, in magnitude."""
-    if not isinstance(equation, Equation):
-        return _power_iteration(_linearised(lambda v: np.array(equation(t, v)), u), np.ones(u.shape))
-    if equation._radius is None:
-        equation._radius = _radius_at_unit_speed(equation)
-    if equation._linear:
-        return equation._radius
+    if not isinstance(system, Compiled):
+        return _power_iteration(_linearised(lambda v: np.array(system(t, v)), u), np.ones(u.shape))
+    if isinstance(system, CompiledLaw):
+        return float(system.frequencies(u.real).max())
+    if system.degree is None or system.degree < 1:
+        return _radius_at(system, u.real, system.forcing(t).part(np.real))
+    if system.radius is None:
+        system.radius = _radius_at(system, None if system.linear else np.ones(system.size), None)
+    if system.linear:
+        return system.radius
     # A nonlinear wave is as fast as the state or the inflow is large.
-    return equation._radius * max(largest(values) for values in (u, *equation._boundary_values(t)))
+    return system.radius * max(largest(values) for values in (u, *system.boundary_values(t))) ** (system.degree - 1)
 
 
 def largest(values: Array) -> float:
@@ -47,16 +56,16 @@ def largest(values: Array) -> float:
     return float(np.maximum(values.max(initial=0), -values.min(initial=0)))
 
 
-def _radius_at_unit_speed(equation: Equation) -> float:
-    def without_data(u: Array) -> Array:
+def _radius_at(system: Compiled, state: Array | None, forcing: Forcing | None) -> float:
+    """That of the equation linearised at a state, or without one as it is."""
+
+    def rates(u: Array) -> Array:
         out = np.empty_like(u)
-        equation._apply(u, out, [0.0] * len(equation._data), None)
+        system.apply(u, out, forcing)
         return out
 
-    weights = np.tile(equation.sbp.P, equation._plan.form.unknowns)
-    return _power_iteration(
-        without_data if equation._linear else _linearised(without_data, np.ones_like(weights)), weights
-    )
+    weights = np.concatenate([system.sbp.P * mass for mass in system.masses])
+    return _power_iteration(rates if state is None else _linearised(rates, state), weights)
 
 
 def _linearised(rhs: Callable[[Array], Array], u: Array) -> Callable[[Array], Array]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.errors import BlowUpError
-from gsbp.schemes.equation import Equation
+from gsbp.schemes.compiled import Compiled
 from gsbp.stepping.step_size import SURELY_STABLE, SURELY_UNSTABLE, largest, spectral_radius, stable_step
 
 _SUSPECT_GROWTH = 100.0
@@ -35,13 +35,13 @@ class Watch:
 
     def _cause(self, t: float, h: float) -> str:
         equation = self._equation
-        if isinstance(equation, Equation):
+        if isinstance(equation, Compiled):
             for time in np.linspace(self._sound_time, t, 9):
-                source = equation._source_values(time)
-                for name, data in (("boundary data", equation._boundary_values(time)), ("source", [source])):
+                source = equation.forcing(time).source
+                for name, data in (("boundary data", equation.boundary_values(time)), ("source", [source])):
                     if not all(values is None or np.isfinite(values).all() for values in data):
                         return f"Check the {name}: not all values at t = {time:.6g} are finite."
-            if equation._linear:
+            if equation.linear:
                 limit = stable_step(equation, np.zeros(0))
                 if h > limit:
                     return f"The time step {h:.3g} is too large: {limit:.3g} is stable. Leave dt out to get that."

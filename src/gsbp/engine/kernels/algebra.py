@@ -1,7 +1,6 @@
 """Small dense products and transposes of vectors, unrolled at compile time."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,12 +8,12 @@ from gsbp.arrays import Array
 from gsbp.engine.tracing.vector import Vector
 
 
-def dot(weights: Sequence[Any] | Array, values: Sequence[Any]) -> Any:
+def dot(weights: Sequence[Vector] | Array, values: Sequence[Vector]) -> Vector:
     """`Σ weights_i values_i`."""
-    return sum((weight * value for weight, value in zip(weights, values, strict=True)), 0.0)
+    return sum((weight * value for weight, value in zip(weights, values, strict=True)), values[0].like(0))
 
 
-def multiply(matrix: Array, values: Sequence[Any]) -> list[Any]:
+def multiply(matrix: Array, values: Sequence[Vector]) -> list[Vector]:
     """`matrix @ values`. A matrix that a half turn maps to ± itself is split into even and odd parts: half the work."""
     rows, columns = matrix.shape
     sign = 1 if np.array_equal(matrix, matrix[::-1, ::-1]) else -1
@@ -24,7 +23,7 @@ def multiply(matrix: Array, values: Sequence[Any]) -> list[Any]:
     half = columns // 2
     sums = [values[j] + values[-1 - j] for j in range(half)] + list(values[half : columns - half])
     differences = [values[j] - values[-1 - j] for j in range(half)]
-    result: list[Any] = [0.0] * rows
+    result = [values[0].like(0)] * rows
     for i in range((rows + 1) // 2):
         even_weights = (matrix[i] + matrix[i, ::-1])[: len(sums)] / 2
         even, odd = dot(even_weights, sums), dot((matrix[i] - matrix[i, ::-1])[:half] / 2, differences)

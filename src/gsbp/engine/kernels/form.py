@@ -1,56 +1,78 @@
-"""What an equation tells the kernels."""
+"""What the kernels are told about an equation: formulas, and how many arrays of each kind they connect."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-Values = Sequence[Any]
-Terms = tuple[tuple[tuple[int, int], ...], ...]
+from gsbp.engine.tracing.calls import NodeCounts
+from gsbp.engine.tracing.formula import Formula
+from gsbp.engine.tracing.vector import Code, Vector
+
+Term = tuple[Vector, int, int]
 
 
 @dataclass(frozen=True)
-class Form:
-    """A right-hand side made of pointwise formulas around the global operator. This base class is one derivative.
+class Traces:
+    """What crosses between elements: `E there(values)`, from the values of all node arrays.
 
-        w      = inputs(u, c)                             at the nodes
-        r_i    = P⁻¹ (Σ Q_d w_j  +  (A - B)ᵀ interface_i  +  Eᵀ boundary_i),   summed over (d, j) in terms[i]
-        result = outputs(u, c, r)                         at the nodes
-
-    `u` are the unknowns, `c` fixed coefficient fields, and `Q_d` is the operator along direction `d`. On interfaces
-    and boundaries, `normal[d]` is the weighted normal `ν` along that direction. The formulas are staged with vectors,
-    so they may use `+`, `-`, `*`, `abs` and `.maximum`. Equal forms share their compiled kernels.
+    With `back`, it is `back(E there(values))`, and simply `E values` where `E` only picks nodes.
     """
 
+    counts: NodeCounts
+    there: Formula
+    back: Formula | None = None
+
     @property
-    def terms(self) -> Terms:
-        return (((0, 0),),)
+    def count(self) -> int:
+        return len(self.there.outputs)
+
+
+@dataclass(frozen=True)
+class Sums:
+    """`r_i = P⁻¹ (Σ weight Q_d w_j + Eᵀ flux_i)`, summed over `(d, j)` in `terms[i]`, where `w` is what is traced.
+
+    `Q_d` is the operator along direction number `d`. `weights` gives those of all terms, in order.
+    """
+
+    terms: tuple[tuple[tuple[int, int], ...], ...]
+    weights: Formula
+
+    def __len__(self) -> int:
+        return len(self.terms)
 
     @property
     def directions(self) -> int:
-        return 1 + max(direction for terms in self.terms for direction, _ in terms)
+        return 1 + max((direction for terms in self.terms for direction, _ in terms), default=-1)
+
+    def weighted(self, code: Code, width: int) -> list[list[Term]]:
+        weights = iter(self.weights(code, [], width))
+        return [[(next(weights), d, j) for d, j in terms] for terms in self.terms]
+
+
+@dataclass(frozen=True)
+class SplitForm:
+    """Pointwise formulas around the global operator. `outputs` takes the node values and then the sums."""
+
+    traces: Traces
+    sums: Sums
+    outputs: Formula
+
+
+@dataclass(frozen=True)
+class PairForm:
+    """A sum over pairs of states. A state is the variables and then the fixed fields.
+
+    `prepare` gives what the pairs need of one state. `pair` takes that for two states and a normal, and gives what the
+    first one's residual gains, and then the second one's. `opened` is `prepare` and then `traces.there`, sharing parts.
+    """
+
+    traces: Traces
+    prepare: Formula
+    pair: Formula
+    opened: Formula
 
     @property
-    def input_count(self) -> int:
-        return 1 + max(j for terms in self.terms for _, j in terms)
+    def variables(self) -> int:
+        return self.traces.counts[0]
 
     @property
-    def unknowns(self) -> int:
-        return 1
-
-    @property
-    def coefficient_count(self) -> int:
-        return 0
-
-    def inputs(self, u: Values, c: Values) -> Values:
-        return u
-
-    def outputs(self, u: Values, c: Values, r: Values) -> Values:
-        return r
-
-    def interface(self, a: Values, b: Values, normal: Values, c: Values) -> Values:
-        """The penalty from the inputs on the two sides. `c` are fixed coefficients at the interface's points."""
-        return [0.0] * len(self.terms)
-
-    def boundary(self, w: Values, normal: Values, c: Values, data: Values) -> Values:
-        """The penalty from the inputs on the boundary. `c` are fixed coefficients there, and `data` varies in time."""
-        return [0.0] * len(self.terms)
+    def prepared(self) -> int:
+        return len(self.prepare.outputs)

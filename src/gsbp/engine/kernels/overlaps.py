@@ -8,12 +8,13 @@ Rows are read as whole vectors, past their end, so every array has some room aft
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 from gsbp.engine.kernels.algebra import dot
-from gsbp.engine.kernels.form import Form
-from gsbp.engine.tracing.compilation import Call, padded
-from gsbp.engine.tracing.vector import CACHE_LINE, INT32, Code, Memory, Vector
+from gsbp.engine.kernels.form import Sums
+from gsbp.engine.tracing.calls import Call
+from gsbp.engine.tracing.compilation import padded
+from gsbp.engine.tracing.formula import Formula
+from gsbp.engine.tracing.vector import CACHE_LINE, INT32, Code, Integer, Memory, Vector
 
 # How many constants ahead the kernel asks for memory.
 _AHEAD = 256
@@ -43,29 +44,34 @@ class Side:
 
 @dataclass(frozen=True)
 class PatchKind:
-    """What patches must share to run through one kernel. A boundary patch has one side."""
+    """What patches must share to run through one kernel. A boundary patch has one side.
+
+    `fluxes` takes the `constants`, the `data` and each side's traces at a point, and gives each side's fluxes there.
+    The paper's coupling of the `rescaled` sums is no such formula, and comes on top.
+    """
 
     points: tuple[int, ...]
     sides: tuple[Side, ...]
-    coefficients: int
+    fluxes: Formula
+    constants: int
     data: int = 0
-    rescaled: bool = False
+    rescaled: Sums | None = None
 
 
 class _Sheet:
     """Values on a patch or a window, as one vector a row, with arithmetic. Lanes past a row's end mean nothing."""
 
-    def __init__(self, rows: Sequence[Any], scalar: Callable[[int, int, int], Vector] | None = None) -> None:
+    def __init__(self, rows: Sequence[Vector], scalar: Callable[[int, int, int], Vector] | None = None) -> None:
         self.rows = list(rows)
         self.scalar = scalar or (lambda row, column, width: self.rows[row].shuffle([column] * width))
 
     @classmethod
-    def load(cls, memory: Memory, shape: Sequence[int], stride: Any = None) -> "_Sheet":
+    def load(cls, memory: Memory, shape: Sequence[int], stride: "Integer | None" = None) -> "_Sheet":
         stride = shape[-1] if stride is None else stride
         rows = [(memory + row * stride).load(padded(shape[-1])) for row in range(prod(shape[:-1]))]
         return cls(rows, lambda row, column, width: (memory + row * stride + column).splat(width))
 
-    def __add__(self, other: Any) -> "_Sheet":
+    def __add__(self, other: "_Sheet") -> "_Sheet":
         return _Sheet([a + b for a, b in zip(self.rows, other.rows, strict=True)])
 
     def __sub__(self, other: "_Sheet") -> "_Sheet":
@@ -81,7 +87,7 @@ class _Window:
     def __init__(self, side: Side, points: tuple[int, ...], record: Memory, matrices: Memory) -> None:
         self.side, self.points = side, points
         self.trace, self.flux = record[0], record[1]
-        self.strides: Any = (side.shape[-1], padded(side.shape[-1]))
+        self.strides: tuple[Integer, Integer] = (side.shape[-1], padded(side.shape[-1]))
         if not side.aligned:
             # Each direction has the transposed interpolation matrix, then the matrix itself, with padded rows.
             self.forward = [matrices + record[2 + j] for j in range(len(points))]
@@ -119,15 +125,14 @@ def clear_fluxes(code: Code, task: Memory, call: Call, sums: int) -> None:
             (flux + n).store(0.0, code.lanes)
 
 
-def overlap_fluxes(code: Code, task: Memory, call: Call, kind: PatchKind, form: Form) -> None:
-    """`flux_a += Aᵀ (½ ν B w + penalty)` and `flux_b -= Bᵀ (½ ν A w + penalty)`; on the boundary, `B = A`."""
-    on_boundary = len(kind.sides) == 1
-    shapes = [kind.points] * (form.directions + kind.coefficients)
+def overlap_fluxes(code: Code, task: Memory, call: Call, kind: PatchKind) -> None:
+    """`flux_a += Aᵀ f_a(A w, B w)` and `flux_b += Bᵀ f_b(A w, B w)`."""
+    on_boundary, sums = len(kind.sides) == 1, len(kind.fluxes.outputs) // len(kind.sides)
+    shapes = [kind.points] * kind.constants
     if kind.rescaled:
-        shapes += [kind.points, *(side.shape for side in kind.sides for _ in range(1 + form.directions))]
-    traces = [call.array("traces") + call["trace_size"] * j for j in range(form.input_count)]
-    fluxes = [call.array("flux") + call["flux_size"] * i for i in range(len(form.terms))]
-    data = [call.array("data") + call["data_size"] * j for j in range(kind.data)]
+        shapes += [kind.points, *(side.shape for side in kind.sides for _ in range(1 + kind.rescaled.directions))]
+    traces = call.rows("traces", (kind.fluxes.inputs - kind.constants - kind.data) // len(kind.sides))
+    fluxes, data = call.rows("flux", sums), call.rows("data", kind.data)
     records, all_constants, matrices = task[1].memory(INT32), task[2].memory(), task[3].memory()
 
     for patch in code.loop(0, task[0]):
@@ -143,70 +148,34 @@ def overlap_fluxes(code: Code, task: Memory, call: Call, kind: PatchKind, form: 
             constants.append(_Sheet.load(memory, shape))
             memory += prod(shape)
         nodal = [[window.read(trace) for trace in traces] for window in windows]
-        inputs = [[window.to_points(w) for w in values] for window, values in zip(windows, nodal, strict=True)]
-        given = [_Sheet.load(values + record[0], kind.points) for values in data]
+        inputs = [*constants[: kind.constants], *(_Sheet.load(values + record[0], kind.points) for values in data)]
+        inputs += [window.to_points(w) for window, values in zip(windows, nodal, strict=True) for w in values]
 
-        rows = [
-            _point_fluxes(
-                form,
-                kind,
-                *(
-                    [sheet.rows[row] for sheet in sheets]
-                    for sheets in (constants[: form.directions + kind.coefficients], given, *inputs)
-                ),
-            )
-            for row in range(prod(kind.points[:-1]))
-        ]
-        extra = (
-            _rescaled_fluxes(form, windows, nodal, constants[form.directions + kind.coefficients :])
-            if kind.rescaled
-            else None
-        )
+        rows = [kind.fluxes(code, [sheet.rows[row] for sheet in inputs]) for row in range(prod(kind.points[:-1]))]
         for s, window in enumerate(windows):
             for i, flux in enumerate(fluxes):
-                at_points = [row[s][i] for row in rows]
-                parts = [window.to_nodes(_Sheet(at_points))] if isinstance(at_points[0], Vector) else []
-                parts += extra[s][i] if extra else []
-                window.add(flux, sum(parts[1:], parts[0]))
+                total = window.to_nodes(_Sheet([row[s * sums + i] for row in rows]))
+                for weight, d, j in kind.rescaled.weighted(code, total.rows[0].width)[i] if kind.rescaled else ():
+                    term = _rescaled_flux(s, windows, d, nodal[1 - s][j], constants[kind.constants :])
+                    total += term * _Sheet([weight] * len(total.rows))
+                window.add(flux, total)
 
 
-def _point_fluxes(form: Form, kind: PatchKind, constants: list[Any], data: list[Any], *inputs: Any) -> list[list[Any]]:
-    """For each side and each sum, the flux on one row of points."""
-    normal, c = constants[: form.directions], constants[form.directions :]
-    half = [0.0 if kind.rescaled else 0.5 * value for value in normal]
-
-    def central(w: list[Any], penalty: Sequence[Any]) -> list[Any]:
-        return [sum((half[d] * w[j] for d, j in terms), p) for terms, p in zip(form.terms, penalty, strict=True)]
-
-    if len(inputs) == 1:
-        return [central(inputs[0], form.boundary(inputs[0], normal, c, data))]
-    a, b = inputs
-    penalty = form.interface(a, b, normal, c)
-    return [central(b, penalty), [-value for value in central(a, penalty)]]
-
-
-def _rescaled_fluxes(form: Form, windows: list[_Window], nodal: Any, constants: list[_Sheet]) -> list[Any]:
+def _rescaled_flux(own: int, windows: list[_Window], direction: int, w: _Sheet, constants: list[_Sheet]) -> _Sheet:
     """The paper's coupling: `t_a Aᵀ W B s_b w - s_a Aᵀ W B t_b w`, with `s = √j`, `t = √j n` and `W = ¼ weights`."""
-    weights, count = constants[0], 1 + form.directions
+    weights, count = constants[0], len(constants) // 2
     scalings = constants[1 : 1 + count], constants[1 + count :]
-    result = []
-    for own, other in ((0, 1), (1, 0)):
+    (s_own, *t_own), (s_other, *t_other) = scalings[own], scalings[1 - own]
 
-        def project(values: _Sheet, own: int = own, other: int = other) -> _Sheet:
-            return windows[own].to_nodes(weights * windows[other].to_points(values))
+    def project(values: _Sheet) -> _Sheet:
+        return windows[own].to_nodes(weights * windows[1 - own].to_points(values))
 
-        (s_own, *t_own), (s_other, *t_other) = scalings[own], scalings[other]
-        w = nodal[other]
-        result.append(
-            [
-                [t_own[d] * project(s_other * w[j]) - s_own * project(t_other[d] * w[j]) for d, j in terms]
-                for terms in form.terms
-            ]
-        )
-    return result
+    return t_own[direction] * project(s_other * w) - s_own * project(t_other[direction] * w)
 
 
-def _contract(values: _Sheet, transposed: bool, old: Sequence[int], new: Sequence[int], matrices: Any) -> _Sheet:
+def _contract(
+    values: _Sheet, transposed: bool, old: Sequence[int], new: Sequence[int], matrices: Sequence[Memory]
+) -> _Sheet:
     """Apply an `old[j] × new[j]` matrix along each direction of `values`, or of its transpose."""
     width = padded(new[-1])
     columns = [(matrices[-1] + n * width).load(width) for n in range(old[-1])]

@@ -10,8 +10,9 @@ from gsbp.assembly.data import OperatorData
 from gsbp.assembly.layout import Group
 from gsbp.assembly.metrics import face_normals
 from gsbp.assembly.patches import Patchwork
-from gsbp.engine.kernels.blocks import HALO
-from gsbp.engine.plan.tiling import Visits, aligned_zeros, batch_parts
+from gsbp.engine.kernels.stencils import HALO
+from gsbp.engine.plan.tiling import aligned_zeros, batch_parts
+from gsbp.engine.plan.visits import Visits
 from gsbp.engine.tracing.compilation import lanes
 
 
@@ -19,8 +20,8 @@ def element_metrics(group: Group, M: Array, directions: Array) -> Array:
     """`(batch, axis, line after line along that axis, direction, lane)`."""
     dim = len(M)
     packed = aligned_zeros(len(group.elements) // lanes(), dim, group.size, len(directions), lanes())
-    for batches, part in batch_parts(group):
-        for axis, C in enumerate(_folded(part, M, directions)):
+    for batches, part in batch_parts(group) if len(directions) else ():
+        for axis, C in enumerate(folded(part, M, directions)):
             lines = np.moveaxis(C, 2 + axis, -1).reshape(len(directions), -1, lanes(), group.size)
             packed[batches, axis] = lines.transpose(1, 3, 0, 2)
     return packed
@@ -29,7 +30,7 @@ def element_metrics(group: Group, M: Array, directions: Array) -> Array:
 def block_metrics(group: Group, M: Array, directions: Array) -> Array:
     """`(block, axis, direction, nodes between two halos)`."""
     packed = aligned_zeros(len(group.elements), len(M), len(directions), group.size + 2 * HALO)
-    for axis, C in enumerate(_folded(group, M, directions)):
+    for axis, C in enumerate(folded(group, M, directions) if len(directions) else ()):
         packed[:, axis, :, HALO:-HALO] = C.reshape(len(directions), -1, group.size).swapaxes(0, 1)
     return packed
 
@@ -42,7 +43,7 @@ def patch_constants(
     starts, points = patchwork.patch_starts(batch), prod(batch.points)
     length = points * len(at_points) + len(at_nodes) * sum(prod(window.nodes) for window in batch.windows)
     packed = aligned_zeros(len(visits.patches), length)
-    for part in chunks(len(packed), length):
+    for part in chunks(len(packed), length) if length else ():
         patches = visits.patches[part]
         index = starts[patches, None] + np.arange(points)
         columns = [values[index] for values in at_points]
@@ -68,7 +69,7 @@ def along_directions(directions: Array, vectors: Array) -> Array:
     return np.einsum("dk,k...->d...", directions, vectors)
 
 
-def _folded(group: Group, M: Array, directions: Array) -> list[Array]:
+def folded(group: Group, M: Array, directions: Array) -> list[Array]:
     """For each axis, `C = ½ (M · direction)` times the weights of the other axes."""
     return [
         along_directions(directions, m) * (group.weights(without=axis) / 2) for axis, m in enumerate(group.gather(M))

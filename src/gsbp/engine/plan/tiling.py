@@ -4,23 +4,25 @@ A tile's fluxes live in a small buffer that every tile reuses. An overlap betwee
 each throws the other's side away, so that tiles never wait for each other.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from math import prod
+from typing import TypeVar, cast
 
 import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.assembly.data import OperatorData
 from gsbp.assembly.layout import Group, Layout, face_offsets, offsets
-from gsbp.assembly.patches import Batch, Patchwork, Window
-from gsbp.engine.kernels.blocks import HALO
-from gsbp.engine.kernels.elements import batches_ahead, face_rows
-from gsbp.engine.kernels.overlaps import Side
+from gsbp.assembly.patches import Batch, Patchwork
+from gsbp.engine.kernels.batches import batches_ahead, face_rows
+from gsbp.engine.kernels.stencils import HALO
 from gsbp.engine.tracing.compilation import lanes, padded
-from gsbp.mesh.matching.search import curve_order
+
+Table = TypeVar("Table")
 
 # Smaller tiles repeat more overlaps, and larger ones fall out of the second-level cache.
-_TILE_NODES = {2: 6000, 3: 8000}
+_TILE_NODES = {1: 2000, 2: 6000, 3: 8000}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +36,14 @@ class Lanes:
 
 
 @dataclass(frozen=True, eq=False)
-class Visits:
-    """The patches of a batch in the order that the tiles visit them, and how many faces they fill in each tile."""
+class Place:
+    """Where one side's windows start in the traces and in the fluxes. Those of another tile are not `own`."""
 
-    batch: Batch
-    sides: tuple[Side, ...]
-    patches: Array
-    records: Array
-    matrices: Array
-    tile_starts: Array
-    aligned_faces: Array
+    trace: Array
+    flux: Array
+    flux_row: int
+    own: Array
+    aligned: bool
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -58,10 +58,12 @@ class Tiling:
 
     def __init__(self, data: OperatorData) -> None:
         layout = self.layout = data.layout
+        self.dim, self.boundary_size = data.dim, data.outer.size
         self.tile = _tiles(data)
         self.count = int(self.tile.max()) + 1
         self.nodes = np.bincount(self.tile, np.diff(layout.node_offsets))
         self._spectral = np.array([all(op.spectral for op in operators) for operators in layout.kinds])
+        self._tables: dict[Hashable, object] = {}
 
         self._flux_table = np.array(
             [_flux_offsets(layout, kind, spectral) for kind, spectral in enumerate(self._spectral)]
@@ -72,72 +74,61 @@ class Tiling:
         self.flux_start = np.empty(len(order), int)
         self.flux_start[order] = running[:-1] - running[tile_starts[self.tile[order]]]
         self.flux_lengths = np.diff(running[tile_starts])
-        self._discard = -(-int(self.flux_lengths.max() + HALO) // 8) * 8
-        self.flux_size = self._discard + -(-int(np.diff(self._flux_table).max() + HALO) // 8) * 8
+        self.discard = -(-int(self.flux_lengths.max() + HALO) // 8) * 8
+        self.flux_size = self.discard + -(-int(np.diff(self._flux_table).max() + HALO) // 8) * 8
 
         pairs = np.stack([self.tile[side.element] for side in data.inner.sides])
         self.neighbours = np.unique(pairs[:, pairs[0] != pairs[1]], axis=1)
 
         self.lanes = [self._lanes(group, data.P) for group in layout.groups if group.spectral]
         self.blocks = [(group, 1 / group.gather(data.P)) for group in layout.groups if not group.spectral]
-        self.inner, self.outer = (
-            [self._visits(work, batch) for batch in work.batches] for work in (data.inner, data.outer)
-        )
+
+    def shared(self, build: Callable[["Tiling", Patchwork], Table], patchwork: Patchwork) -> Table:
+        """Tables that are built once, for all equations."""
+        if (build, patchwork) not in self._tables:
+            self._tables[build, patchwork] = build(self, patchwork)
+        return cast(Table, self._tables[build, patchwork])
+
+    def visiting_order(self, patchwork: Patchwork, batch: Batch) -> tuple[Array, Array]:
+        """The tiles in rising order, and a patch for each entry. One between two tiles comes twice."""
+        first, last = (np.repeat(self.tile[patchwork.sides[s].element[batch.rows]], batch.pieces) for s in (0, -1))
+        shared = np.flatnonzero(first != last)
+        tiles, patches = np.concatenate([first, last[shared]]), np.concatenate([np.arange(len(first)), shared])
+        # Within a tile the patches keep their order, so the sum on a face does not depend on where tiles end.
+        order = np.argsort(tiles * len(first) + patches, kind="stable")
+        return tiles[order], patches[order]
+
+    def place(self, patchwork: Patchwork, batch: Batch, side: int, tiles: Array, patches: Array) -> Place:
+        window, rows = batch.windows[side], batch.rows[patches // batch.pieces]
+        element, face = patchwork.sides[side].element[rows], patchwork.sides[side].face[rows]
+        kind, own = self.layout.kind[element], self.tile[element] == tiles
+        flux_row = padded(window.row_length) if self._spectral[kind[0]] else window.row_length
+        flux = self.flux_start[element] + self._flux_table[kind, face] + window.shift(flux_row, patches)
+        trace = window.face_start[patches] + window.shift(window.row_length, patches)
+        return Place(trace, np.where(own, flux, self.discard), flux_row, own, window.aligned or self.dim == 1)
 
     def _lanes(self, group: Group, P: Array) -> Lanes:
-        tile = self.tile[group.elements]
-        order, counts = np.argsort(tile, kind="stable"), np.bincount(tile, minlength=self.count)
-        batches = -(-counts // lanes())
-        owner = np.repeat(np.arange(self.count), batches * lanes())
-        within = np.arange(len(owner)) - offsets(batches * lanes())[owner]
-        own = group.part(order[offsets(counts)[owner] + np.minimum(within, counts[owner] - 1)])
+        order, tile_starts, _ = in_batches(self.tile[group.elements], self.count)
+        own = group.part(order)
         columns = own.node_starts, own.face_starts, self.flux_start[own.elements]
         table = np.stack([column.reshape(-1, lanes()) for column in columns], axis=1).astype(np.int32)
         inverse_weights = aligned_zeros(len(table), own.size, lanes())
         for batch, part in batch_parts(own):
             np.divide(1, part.gather(P).reshape(-1, lanes(), own.size).swapaxes(1, 2), out=inverse_weights[batch])
-        return Lanes(
-            own, np.pad(table, [(0, batches_ahead(own.size)), (0, 0), (0, 0)]), offsets(batches), inverse_weights
-        )
+        return Lanes(own, np.pad(table, [(0, batches_ahead(own.size)), (0, 0), (0, 0)]), tile_starts, inverse_weights)
 
-    def _visits(self, patchwork: Patchwork, batch: Batch) -> Visits:
-        elements = [np.repeat(side.element[batch.rows], batch.pieces) for side in patchwork.sides]
-        faces = [np.repeat(side.face[batch.rows], batch.pieces) for side in patchwork.sides]
-        first, last = self.tile[elements[0]], self.tile[elements[-1]]
-        shared = np.flatnonzero(first != last)
-        tiles = np.concatenate([first, last[shared]])
-        order = np.argsort(tiles, kind="stable")
-        tiles, patches = tiles[order], np.concatenate([np.arange(len(first)), shared])[order]
 
-        columns, pool, aligned_faces = [], [np.zeros(0)], np.zeros(self.count, int)
-        for window, element, face in zip(batch.windows, elements, faces, strict=True):
-            aligned_faces += window.aligned * np.bincount(self.tile[element], minlength=self.count)
-            element, kind = element[patches], self.layout.kind[element[patches]]
-            flux_row = padded(window.row_length) if self._spectral[kind[0]] else window.row_length
-            flux = self.flux_start[element] + self._flux_table[kind, face[patches]] + window.shift(flux_row, patches)
-            trace = window.face_start[patches] + window.shift(window.row_length, patches)
-            columns += [trace, np.where(self.tile[element] == tiles, flux, self._discard)]
-            if not window.aligned:
-                for j, matrices in enumerate(map(_both_ways, window.matrices)):
-                    columns.append(sum(map(len, pool)) + window.matrix[patches, j] * matrices.shape[1])
-                    pool.append(matrices.ravel())
-                if len(window.matrices) == 2:
-                    columns += [np.full(len(patches), window.row_length), np.full(len(patches), flux_row)]
-        if len(batch.windows) == 1:
-            columns.append(patchwork.patch_starts(batch)[patches])
-        matrices = aligned_zeros(sum(map(len, pool)))
-        np.concatenate(pool, out=matrices)
-        records = np.stack(columns, axis=1, dtype=np.int32)
-        tile_starts = np.searchsorted(tiles, np.arange(self.count + 1))
-        return Visits(
-            batch,
-            tuple(map(_side, batch.windows)),
-            patches.astype(np.int32),
-            records,
-            matrices,
-            tile_starts,
-            aligned_faces,
-        )
+def in_batches(tile: Array, tiles: int) -> tuple[Array, Array, Array]:
+    """Items in whole batches, tile after tile: their order, each tile's first batch, and which only fill a batch."""
+    order, counts = np.argsort(tile, kind="stable"), np.bincount(tile, minlength=tiles)
+    batches = -(-counts // lanes())
+    owner = np.repeat(np.arange(tiles), batches * lanes())
+    within = np.arange(len(owner)) - offsets(batches * lanes())[owner]
+    return (
+        order[offsets(counts)[owner] + np.minimum(within, counts[owner] - 1)],
+        offsets(batches),
+        within >= counts[owner],
+    )
 
 
 def batch_parts(group: Group) -> list[tuple[slice, Group]]:
@@ -151,18 +142,16 @@ def batch_parts(group: Group) -> list[tuple[slice, Group]]:
 
 def _tiles(data: OperatorData) -> Array:
     """Each element's tile: runs of spectral elements along a space-filling curve, then one tile a block."""
-    layout, geometry = data.layout, data.mesh.geometry
-    spectral = np.zeros(len(geometry), bool)
+    layout = data.layout
+    spectral = np.zeros(len(layout.kind), bool)
     for group in layout.groups:
         spectral[group.elements] = group.spectral
-    tile, elements = np.full(len(geometry), -1), np.flatnonzero(spectral)
+    tile, elements = np.full(len(spectral), -1), np.flatnonzero(spectral)
     if len(elements):
-        # Before a map bends them, boxes lie in rows, and the curve cuts those into tidy tiles.
-        centers = replace(geometry, shapes=geometry.base).points(elements, [np.array([[0.5]])] * geometry.dim)
         mean_size = np.diff(layout.node_offsets)[elements].mean()
-        per_tile = max(lanes(), 2 ** round(np.log2(_TILE_NODES[geometry.dim] / mean_size)))
-        tile[elements[curve_order(centers.reshape(geometry.dim, -1).T)]] = np.arange(len(elements)) // per_tile
-    tile[~spectral] = tile.max() + 1 + np.arange(len(geometry) - len(elements))
+        per_tile = max(lanes(), 2 ** round(np.log2(_TILE_NODES[data.dim] / mean_size)))
+        tile[elements[np.argsort(data.curve_rank[elements])]] = np.arange(len(elements)) // per_tile
+    tile[~spectral] = tile.max() + 1 + np.arange(len(spectral) - len(elements))
     return tile
 
 
@@ -172,14 +161,3 @@ def _flux_offsets(layout: Layout, kind: int, spectral: bool) -> Array:
         return face_offsets(shape)
     rows = [face_rows(shape, face // 2) for face in range(2 * len(shape))]
     return offsets(np.array([count * padded(length) for count, length in rows]))
-
-
-def _side(window: Window) -> Side:
-    return Side(window.nodes, window.aligned, window.swapped)
-
-
-def _both_ways(matrices: Array) -> Array:
-    """Each matrix transposed and then as it is, with rows padded to whole vectors."""
-    pair = matrices.swapaxes(1, 2), matrices
-    wide = [np.pad(part, [(0, 0), (0, 0), (0, padded(part.shape[2]) - part.shape[2])]) for part in pair]
-    return np.hstack([part.reshape(len(matrices), -1) for part in wide])

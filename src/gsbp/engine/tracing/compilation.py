@@ -1,52 +1,37 @@
-"""Compile staged kernels through numba, and keep them in its disk cache."""
+"""Compile staged kernels with LLVM.
 
-import hashlib
-import sys
-from collections.abc import Callable
-from dataclasses import dataclass
+A kernel is staged anew in each process, and the cache is keyed by the very instructions that this gives. So no edit,
+upgrade or change of a formula can be served with old code.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Hashable
 from functools import cache
-from pathlib import Path
-from typing import Any
 
-import numba
-from numba.core import types
-from numba.core.registry import cpu_target
-from numba.extending import intrinsic
+from llvmlite import binding as llvm
+from llvmlite import ir
 
-from gsbp import sbp1d
-from gsbp.compiling import with_disk_cache
-from gsbp.engine.tracing.vector import INT64, Code, Index, Memory
-
-# What one application passes to all its tasks: addresses, lengths, and the weights of a Runge-Kutta stage.
-# `Plan.apply` fills the first six by position.
-CALL_FIELDS = (
-    *("u", "out", "source", "start", "second", "third", "step"),
-    *("traces", "flux", "work", "coefficients", "data", "size", "trace_size", "flux_size", "data_size"),
-)
-
-
-@dataclass(frozen=True)
-class Call:
-    """The entries of `CALL_FIELDS`, at run time."""
-
-    table: Memory
-
-    def __getitem__(self, name: str) -> Index:
-        return self.table[CALL_FIELDS.index(name)]
-
-    def array(self, name: str) -> Memory:
-        return self[name].memory()
-
+from gsbp import cache as store
+from gsbp.engine.tracing.calls import Call
+from gsbp.engine.tracing.vector import INT64, Code, Index
 
 Kernel = Callable[..., None]
 
-_pending: dict[str, tuple[Kernel, tuple[Any, ...]]] = {}
+_NAME = "the_kernel"
+_lock = threading.RLock()
 
 
 @cache
 def processor() -> tuple[str, str, str]:
-    """The system, the processor and the features that numba compiles for."""
-    return tuple(cpu_target.target_context.codegen().magic_tuple())
+    """The system, the processor and its features. numba's variables choose others."""
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        try:
+            features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
+        except RuntimeError:
+            features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name() if name is None else name, features
 
 
 def lanes() -> int:
@@ -59,46 +44,55 @@ def padded(count: int) -> int:
     return 1 << (count - 1).bit_length() if count <= lanes() else -(-count // lanes()) * lanes()
 
 
-def kernel_address(kernel: Kernel, *constants: Any) -> int:
-    """The address of `kernel(code, task, call, *constants)`, compiled as a C function of the task and the call."""
-    return int(_compiled(kernel, constants).address)
+@cache
+def kernel_address(kernel: Kernel, *constants: Hashable) -> int:
+    """The address of `kernel(code, task, call, *constants)`, as a C function of the task, the call and the scratch."""
+    module = ir.Module()
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [INT64] * 3), _NAME)
+    builder = ir.IRBuilder(function.append_basic_block())
+    task, table, scratch = (Index(builder, address).memory(INT64) for address in function.args)
+    call = Call(table, scratch)
+    code, body = Code(builder, lanes(), call.array("arguments")), function.append_basic_block()
+    builder.branch(body)
+    builder.position_at_end(body)
+    kernel(code, task, call, *constants)
+    builder.ret_void()
+    with _lock:
+        return _loaded(kernel.__name__, str(module))
+
+
+def _loaded(title: str, text: str) -> int:
+    name = f"{title}_{store.digest(text, processor(), llvm.llvm_version_info)}"
+    engine = _engine()
+    if not engine.get_function_address(name):
+        if (machine_code := store.read(name)) is None:
+            machine_code = _compiled(text.replace(_NAME, name))
+            store.write(name, machine_code)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
+        engine.finalize_object()
+    return int(engine.get_function_address(name))
+
+
+def _compiled(text: str) -> bytes:
+    machine, module = _machine(), llvm.parse_assembly(text, llvm.create_context())
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_vectorization = tuning.slp_vectorization = False
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    return machine.emit_object(module)
+
+
+def _machine() -> llvm.TargetMachine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, name, features = processor()
+    relocation = "static" if triple.startswith("x86") else "default"
+    target = llvm.Target.from_triple(triple)
+    return target.create_target_machine(name, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
 
 
 @cache
-def _compiled(kernel: Kernel, constants: tuple[Any, ...]) -> Any:
-    # numba only notices edits to this file, so the name carries everything else that shapes the machine code.
-    sources = [_package_digest(), *(_file_digest(type(constant).__module__) for constant in constants)]
-    digest = hashlib.sha256(repr((sources, processor(), constants)).encode()).hexdigest()
-    name = f"{kernel.__name__}_{digest[:20]}"
-    _pending[name] = kernel, constants
-
-    def function(task: int, call: int) -> None:
-        _stage(name, task, call)  # type: ignore[call-arg]
-
-    # A name of its own gives each kernel its own cache files. Kernels that shared an index could be handed
-    # each other's code when several processes fill the cache at once.
-    function.__name__ = function.__qualname__ = name
-    return with_disk_cache(numba.cfunc, types.void(types.int64, types.int64))(function)
-
-
-@intrinsic(prefer_literal=True)
-def _stage(typing_context: Any, name: Any, task: Any, call: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kernel, constants = _pending[name.literal_value]
-        task_table, call_table = (Index(builder, address).memory(INT64) for address in arguments[1:])
-        kernel(Code(builder, lanes()), task_table, Call(call_table), *constants)
-        return context.get_dummy_value()
-
-    return types.void(name, task, call), generate
-
-
-@cache
-def _package_digest() -> str:
-    files = [*Path(__file__).parents[1].rglob("*.py"), *Path(sbp1d.__file__).parent.glob("*.py")]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()
-
-
-@cache
-def _file_digest(module: str) -> str:
-    file = getattr(sys.modules[module], "__file__", None)
-    return hashlib.sha256(Path(file).read_bytes()).hexdigest() if file else ""
+def _engine() -> llvm.ExecutionEngine:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())

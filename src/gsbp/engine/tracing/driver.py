@@ -1,26 +1,22 @@
 """Run lists of tasks, on one thread or several.
 
-A task is a row of integers: the address of a kernel, and its arguments. Tasks come in tiles. No two tiles write the
-same entry, and tiles do not depend on the number of threads, so neither do the bits.
+A task is a row of integers: the address of a kernel, the number of its call, and its arguments. Tasks come in tiles. No
+two tiles write the same entry, and tiles do not depend on the number of threads, so neither do the bits.
 """
 
+import ctypes
 import os
+import sys
 import threading
-from typing import Any
-
-import numba
-import numpy as np
-from llvmlite import ir
-from numba.core import types
-from numba.extending import intrinsic
+from collections.abc import Callable
+from functools import cache
 
 from gsbp.arrays import Array
-from gsbp.compiling import with_disk_cache
-from gsbp.engine.tracing.compilation import CALL_FIELDS
+from gsbp.engine.tracing.calls import CALL_LENGTH, Call
+from gsbp.engine.tracing.compilation import kernel_address
+from gsbp.engine.tracing.vector import INT64, Code, Memory
 
-TASK_LENGTH = 9
-
-_FLUX, _WORK, _STEP = map(CALL_FIELDS.index, ("flux", "work", "step"))
+TASK_LENGTH = 12
 
 # numba's simplest thread pool takes one caller at a time, and its OpenMP pool does not survive a fork.
 _pool = threading.Lock()
@@ -28,45 +24,38 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: _pool.acquire(blocking=False))
 
 
-def run(tasks: Array, rounds: Array, scratch: Array, call: Array, step: float) -> None:
-    """In round `r`, thread `t` runs the tasks from `rounds[r, t]` to `rounds[r, t + 1]`, in its memory `scratch[t]`."""
+def thread_count() -> int:
+    """numba's number of threads. A process that is to have one does not import numba to learn that."""
+    if "numba" not in sys.modules and os.environ.get("NUMBA_NUM_THREADS") == "1":
+        return 1
+    import numba
+
+    return int(numba.get_num_threads())
+
+
+def run(rounds: Array, calls: Array, scratch: Array) -> None:
+    """In round `r`, thread `t` runs `rounds[r, t, 1]` tasks from the address `rounds[r, t, 0]`, in `scratch[t]`."""
     if len(scratch) > 1 and _pool.acquire(blocking=False):
         try:
-            _run_in_parallel(tasks, rounds, scratch, call, step)
+            from gsbp.engine.tracing.threads import run_in_parallel
+
+            run_in_parallel(kernel_address(task_lists), rounds, calls, scratch)
         finally:
             _pool.release()
     else:
-        _run_in_turn(tasks, 0, len(tasks), scratch, 0, call, step)
+        first, table, own = rounds.ctypes.data, calls.ctypes.data, scratch.ctypes.data
+        for share in range(first, first + rounds.nbytes, rounds.strides[1]):
+            as_function(kernel_address(task_lists))(share, table, own)
 
 
-@with_disk_cache(numba.njit)
-def address(array: Array) -> int:
-    """`array.ctypes.data`, without the helper object that NumPy builds for it."""
-    return array.ctypes.data
+@cache
+def as_function(address: int) -> Callable[[int, int, int], None]:
+    """A kernel that Python can call. It lets other threads run meanwhile."""
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)(address)
 
 
-@intrinsic
-def _call(typing_context: Any, address: Any, task: Any, call: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kernel = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2)
-        builder.call(builder.inttoptr(arguments[0], kernel.as_pointer()), arguments[1:])
-        return context.get_dummy_value()
-
-    return types.void(types.int64, types.int64, types.int64), generate
-
-
-@with_disk_cache(numba.njit, nogil=True)
-def _run_in_turn(tasks: Array, start: int, stop: int, scratch: Array, thread: int, call: Array, step: float) -> int:
-    own = call.copy()
-    own[_FLUX], own[_WORK] = scratch[thread, 0], scratch[thread, 1]
-    own.view(np.float64)[_STEP] = step
-    for task in range(start, stop):
-        _call(tasks[task, 0], tasks[task, 1:].ctypes.data, own.ctypes.data)  # type: ignore[call-arg]
-    return own[0]  # The last use of `own`, which must outlive the kernels that hold only its address.
-
-
-@with_disk_cache(numba.njit, nogil=True, parallel=True)
-def _run_in_parallel(tasks: Array, rounds: Array, scratch: Array, call: Array, step: float) -> None:
-    for shares in rounds:
-        for thread in numba.prange(len(scratch)):
-            _run_in_turn(tasks, shares[thread], shares[thread + 1], scratch, thread, call, step)
+def task_lists(code: Code, share: Memory, calls: Call) -> None:
+    """The kernel that calls the others."""
+    for number in code.loop(0, share[1]):
+        task = share[0].memory(INT64) + number * TASK_LENGTH
+        task[0].call((task + 2).address, (calls.table + task[1] * CALL_LENGTH).address, calls.scratch.address)

@@ -1,17 +1,18 @@
-"""An explicit SIMD vector type for numba kernels.
+"""An explicit SIMD vector type for kernels.
 
 Kernels are staged: their Python runs once, at compile time, and each operation on a `Vector`, an `Index` or a `Memory`
 appends one LLVM instruction. So Python loops unroll, Python numbers become constants, and `Code.loop` is a loop at run
 time. The instructions are LLVM's portable ones, and the only liberty taken with arithmetic is the fused multiply-add.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from llvmlite import ir
-from numba.core import cgutils
 
 DOUBLE, INT32, INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
@@ -23,95 +24,110 @@ CACHE_LINE = 8
 class Index:
     """An integer known at run time."""
 
-    builder: Any
-    value: Any
+    builder: ir.IRBuilder
+    value: ir.Value
 
-    def __add__(self, other: Any) -> "Index":
-        return Index(self.builder, self.builder.add(self.value, _integer(other)))
+    def __add__(self, other: Integer) -> Index:
+        return self if _is(other, 0) else Index(self.builder, self.builder.add(self.value, _integer(other)))
 
-    def __sub__(self, other: Any) -> "Index":
+    def __sub__(self, other: Integer) -> Index:
         return Index(self.builder, self.builder.sub(self.value, _integer(other)))
 
-    def __mul__(self, other: Any) -> "Index":
-        return Index(self.builder, self.builder.mul(self.value, _integer(other)))
+    def __mul__(self, other: Integer) -> Index:
+        return self if _is(other, 1) else Index(self.builder, self.builder.mul(self.value, _integer(other)))
 
-    def __floordiv__(self, other: int) -> "Index":
+    def __floordiv__(self, other: int) -> Index:
         return Index(self.builder, self.builder.udiv(self.value, _integer(other)))
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def memory(self, kind: Any = DOUBLE) -> "Memory":
+    def memory(self, kind: ir.Type = DOUBLE) -> Memory:
         """The array at this address."""
         return Memory(self.builder, self.builder.inttoptr(self.value, kind.as_pointer()), kind)
+
+    def call(self, *arguments: Index) -> None:
+        """Call the function at this address."""
+        kind = ir.FunctionType(ir.VoidType(), [INT64] * len(arguments))
+        self.builder.call(self.builder.inttoptr(self.value, kind.as_pointer()), [each.value for each in arguments])
+
+
+Integer: TypeAlias = Index | int
 
 
 @dataclass(frozen=True)
 class Vector:
     """Doubles side by side. Python numbers mix in, and multiplying by 0 or 1 or adding 0 costs nothing."""
 
-    builder: Any
-    value: Any
+    builder: ir.IRBuilder
+    value: ir.Value
+    number: float | None = None
     __array_ufunc__ = None
 
-    def __add__(self, other: Any) -> Any:
-        return self if _is(other, 0) else self._binary("fadd", other)
+    def __add__(self, other: Vector | float) -> Vector:
+        return self if _is(other, 0) else self.like(other) if _is(self, 0) else self._binary("fadd", other)
 
-    def __sub__(self, other: Any) -> Any:
-        return self if _is(other, 0) else self._binary("fsub", other)
+    def __sub__(self, other: Vector | float) -> Vector:
+        return self if _is(other, 0) else -self.like(other) if _is(self, 0) else self._binary("fsub", other)
 
-    def __rsub__(self, other: Any) -> Any:
-        return -self + other
+    def __rsub__(self, other: float) -> Vector:
+        return self.like(other) - self
 
-    def __mul__(self, other: Any) -> Any:
-        return 0.0 if _is(other, 0) else self if _is(other, 1) else self._binary("fmul", other)
+    def __mul__(self, other: Vector | float) -> Vector:
+        if _is(self, 0) or _is(other, 1):
+            return self
+        return self.like(other) if _is(other, 0) or _is(self, 1) else self._binary("fmul", other)
+
+    def __truediv__(self, other: Vector | float) -> Vector:
+        return self._binary("fdiv", other)
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __neg__(self) -> "Vector":
-        return Vector(self.builder, self.builder.fneg(self.value))
-
-    def __abs__(self) -> "Vector":
-        name = f"llvm.fabs.v{self.width}f64"
-        return Vector(self.builder, _intrinsic(self.builder, name, self.value.type, self.value))
+    def __neg__(self) -> Vector:
+        return self if _is(self, 0) else Vector(self.builder, self.builder.fneg(self.value))
 
     @property
     def width(self) -> int:
         return int(self.value.type.count)
 
-    def shuffle(self, lanes: Sequence[int], other: "Vector | None" = None) -> "Vector":
+    def like(self, other: Vector | float) -> Vector:
+        """`other` as a vector of this width."""
+        return other if isinstance(other, Vector) else _constant(self.builder, other, self.width)
+
+    def shuffle(self, lanes: Sequence[int], other: Vector | None = None) -> Vector:
         """Pick lanes. Those of `other` are numbered after this vector's."""
+        if list(lanes) == list(range(self.width)):
+            return self
+        if other is None and self.number is not None:
+            return _constant(self.builder, self.number, len(lanes))
         mask = ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes))
         return Vector(self.builder, self.builder.shuffle_vector(self.value, (other or self).value, mask))
 
-    def maximum(self, other: Any) -> "Vector":
-        """The larger value in each lane."""
-        value = self._operand(other)
-        larger = self.builder.fcmp_ordered(">", value, self.value)
-        return Vector(self.builder, self.builder.select(larger, value, self.value))
-
-    def _operand(self, other: Any) -> Any:
-        return other.value if isinstance(other, Vector) else ir.Constant(self.value.type, [float(other)] * self.width)
-
-    def _binary(self, name: str, other: Any) -> "Vector":
-        return Vector(self.builder, getattr(self.builder, name)(self.value, self._operand(other), flags=["contract"]))
+    def _binary(self, name: str, other: Vector | float) -> Vector:
+        return Vector(self.builder, getattr(self.builder, name)(self.value, self.like(other).value, flags=["contract"]))
 
 
 @dataclass(frozen=True)
 class Memory:
     """An array of doubles or integers. `memory + n` starts `n` entries later."""
 
-    builder: Any
-    pointer: Any
-    kind: Any = DOUBLE
+    builder: ir.IRBuilder
+    pointer: ir.Value
+    kind: ir.Type = DOUBLE
 
-    def __add__(self, offset: Any) -> "Memory":
+    def __add__(self, offset: Integer) -> Memory:
+        if _is(offset, 0):
+            return self
         return Memory(self.builder, self.builder.gep(self.pointer, [_integer(offset)]), self.kind)
 
-    def __getitem__(self, offset: Any) -> Index:
+    def __getitem__(self, offset: Integer) -> Index:
         value = self.builder.load((self + offset).pointer)
         return Index(self.builder, value if self.kind == INT64 else self.builder.sext(value, INT64))
 
-    def as_doubles(self) -> "Memory":
+    @property
+    def address(self) -> Index:
+        return Index(self.builder, self.builder.ptrtoint(self.pointer, INT64))
+
+    def as_doubles(self) -> Memory:
         return Memory(self.builder, self.builder.bitcast(self.pointer, DOUBLE.as_pointer()))
 
     def load(self, width: int, count: Index | None = None) -> Vector:
@@ -120,31 +136,37 @@ class Memory:
         if count is None:
             return Vector(self.builder, self.builder.load(pointer, align=8))
         arguments = pointer, INT32(8), self._mask(width, count), ir.Constant(kind, None)
-        return Vector(self.builder, _intrinsic(self.builder, f"llvm.masked.load.v{width}f64.p0", kind, *arguments))
+        return Vector(self.builder, call(self.builder, f"llvm.masked.load.v{width}f64.p0", kind, *arguments))
 
     def splat(self, width: int) -> Vector:
         """The first double in every lane."""
         return self.load(1).shuffle([0] * width)
 
-    def store(self, value: Any, width: int, count: Index | None = None) -> None:
+    def gather(self, offsets: Sequence[Integer]) -> Vector:
+        """One double a lane, from anywhere."""
+        result = ir.Constant(ir.VectorType(DOUBLE, len(offsets)), None)
+        for lane, offset in enumerate(offsets):
+            result = self.builder.insert_element(result, self.builder.load((self + offset).pointer), INT32(lane))
+        return Vector(self.builder, result)
+
+    def store(self, value: Vector | float, width: int, count: Index | None = None) -> None:
         """Write a vector or a number to the first `width` doubles, or to the first `count` of them."""
-        kind = ir.VectorType(DOUBLE, width)
-        value = value.value if isinstance(value, Vector) else ir.Constant(kind, [float(value)] * width)
+        vector = value if isinstance(value, Vector) else _constant(self.builder, value, width)
         if count is None:
-            self.builder.store(value, self._as_vector(width), align=8)
+            self.builder.store(vector.value, self._as_vector(width), align=8)
         else:
-            arguments = value, self._as_vector(width), INT32(8), self._mask(width, count)
-            _intrinsic(self.builder, f"llvm.masked.store.v{width}f64.p0", ir.VoidType(), *arguments)
+            arguments = vector.value, self._as_vector(width), INT32(8), self._mask(width, count)
+            call(self.builder, f"llvm.masked.store.v{width}f64.p0", ir.VoidType(), *arguments)
 
     def prefetch(self) -> None:
         """Ask for this cache line early."""
-        pointer = self.builder.bitcast(self.pointer, cgutils.voidptr_t)
-        _intrinsic(self.builder, "llvm.prefetch.p0", ir.VoidType(), pointer, INT32(0), INT32(2), INT32(1))
+        pointer = self.builder.bitcast(self.pointer, ir.IntType(8).as_pointer())
+        call(self.builder, "llvm.prefetch.p0", ir.VoidType(), pointer, INT32(0), INT32(2), INT32(1))
 
-    def _as_vector(self, width: int) -> Any:
+    def _as_vector(self, width: int) -> ir.Value:
         return self.builder.bitcast(self.pointer, ir.VectorType(DOUBLE, width).as_pointer())
 
-    def _mask(self, width: int, count: Index) -> Any:
+    def _mask(self, width: int, count: Index) -> ir.Value:
         lanes = ir.Constant(ir.VectorType(INT64, width), list(range(width)))
         first = self.builder.insert_element(lanes, count.value, INT32(0))
         limit = self.builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(INT32, width), None))
@@ -153,34 +175,53 @@ class Memory:
 
 @dataclass(frozen=True)
 class Registers:
-    """An array of whole vectors, on the stack or in memory."""
+    """An array of whole vectors, `stride` vectors apart, on the stack or in memory."""
 
     memory: Memory
     width: int
+    stride: int = 1
 
-    def __getitem__(self, index: Any) -> Vector:
-        return (self.memory + index * self.width).load(self.width)
+    def __getitem__(self, index: Integer) -> Vector:
+        return self._at(index).load(self.width)
 
-    def __setitem__(self, index: Any, value: Any) -> None:
-        (self.memory + index * self.width).store(value, self.width)
+    def __setitem__(self, index: Integer, value: Vector | float) -> None:
+        self._at(index).store(value, self.width)
 
-    def prefetch(self, index: Any) -> None:
-        (self.memory + index * self.width).prefetch()
+    def __add__(self, index: Integer) -> Registers:
+        return Registers(self._at(index), self.width, self.stride)
+
+    def prefetch(self, index: Integer) -> None:
+        self._at(index).prefetch()
+
+    def _at(self, index: Integer) -> Memory:
+        return self.memory + index * (self.width * self.stride)
 
 
 @dataclass(frozen=True)
 class Code:
     """The body of the kernel being written, for a processor with `lanes` doubles in a vector."""
 
-    builder: Any
+    builder: ir.IRBuilder
     lanes: int
+    arguments: Memory
+    _loaded: dict[tuple[int, int], Vector] = field(default_factory=dict)
 
-    def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:
+    def loop(self, start: Integer, stop: Integer, step: int = 1) -> Iterator[Index]:
         """A loop at run time: the body of `for i in code.loop(...)` is staged once."""
-        with cgutils.for_range_slice(self.builder, _integer(start), _integer(stop), INT64(step)) as (index, _):
-            yield Index(self.builder, index)
+        builder, before = self.builder, self.builder.block
+        test, body, after = (builder.append_basic_block() for _ in range(3))
+        builder.branch(test)
+        builder.position_at_end(test)
+        index = builder.phi(INT64)
+        index.add_incoming(_integer(start), before)
+        builder.cbranch(builder.icmp_signed("<", index, _integer(stop)), body, after)
+        builder.position_at_end(body)
+        yield Index(builder, index)
+        index.add_incoming(builder.add(index, INT64(step), flags=["nsw"]), builder.block)
+        builder.branch(test)
+        builder.position_at_end(after)
 
-    def repeat(self, count: int) -> Iterator[Any]:
+    def repeat(self, count: int) -> Iterator[Integer]:
         """A loop of known length, which disappears if that is 0 or 1."""
         return iter(range(count)) if count <= 1 else self.loop(0, count)
 
@@ -198,15 +239,30 @@ class Code:
         room.align = 64
         return Registers(Memory(self.builder, self.builder.bitcast(room, DOUBLE.as_pointer())), width)
 
+    def constant(self, number: float, width: int | None = None) -> Vector:
+        return _constant(self.builder, number, width or self.lanes)
 
-def _is(value: Any, number: float) -> bool:
-    return not isinstance(value, Vector) and value == number
+    def argument(self, number: int, width: int) -> Vector:
+        """One of the formulas' numbers, read once at the kernel's start."""
+        if (number, width) not in self._loaded:
+            with self.builder.goto_entry_block():
+                self._loaded[number, width] = (self.arguments + number).splat(width)
+        return self._loaded[number, width]
 
 
-def _integer(value: Any) -> Any:
-    return value.value if isinstance(value, Index) else INT64(int(value))
-
-
-def _intrinsic(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def call(builder: ir.IRBuilder, name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
+    """Call an intrinsic of LLVM, or a function of the C library."""
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, signature, name), arguments)
+
+
+def _constant(builder: ir.IRBuilder, number: float, width: int) -> Vector:
+    return Vector(builder, ir.Constant(ir.VectorType(DOUBLE, width), [float(number)] * width), float(number))
+
+
+def _is(value: Vector | Index | float, number: float) -> bool:
+    return value.number == number if isinstance(value, Vector) else not isinstance(value, Index) and value == number
+
+
+def _integer(value: Integer) -> ir.Value:
+    return value.value if isinstance(value, Index) else INT64(int(value))

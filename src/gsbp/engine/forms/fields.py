@@ -1,0 +1,50 @@
+"""A fixed field's values on the interfaces and the boundary."""
+
+from functools import cache
+
+import numpy as np
+
+from gsbp.arrays import Array, along
+from gsbp.assembly.data import OperatorData
+from gsbp.sbp1d.operator import Operator1D
+
+# Extrapolation to a face misses by a few times the highest modes.
+_MISS = 4.0
+_ROUND_OFF = 1e-12
+
+
+def on_boundary(data: OperatorData, field: Array) -> Array:
+    return data.outer.sample(0, data.layout.traces(field))
+
+
+def on_interfaces(data: OperatorData, field: Array) -> tuple[Array, Array]:
+    """The values on the two sides. Where they differ by no more than interpolation explains, both are their mean.
+
+    If that is everywhere, they are one array.
+    """
+    faces, roughness = data.layout.traces(field), _roughness(data, field)
+    a, b = (data.inner.sample(side, faces) for side in (0, 1))
+    explained = _MISS * data.inner.at_points(np.sum([roughness[side.element] for side in data.inner.sides], axis=0))
+    jumps, mean = np.abs(a - b) > explained, (a + b) / 2
+    return (np.where(jumps, a, mean), np.where(jumps, b, mean)) if jumps.any() else (mean, mean)
+
+
+def _roughness(data: OperatorData, field: Array) -> Array:
+    """For each element, the size of the part of the field that its operators barely resolve."""
+    roughness = np.empty(len(data.layout.kind))
+    for part in data.layout.parts():
+        values = part.gather(field)
+        tails = [
+            along(_highest_modes(op), values, 1 + k) if op.spectral else np.diff(values, op.degree + 1, 1 + k)
+            for k, op in enumerate(part.operators)
+        ]
+        sizes = [np.abs(tail).reshape(len(values), -1).max(axis=1, initial=0) for tail in (*tails, _ROUND_OFF * values)]
+        roughness[part.elements] = np.sum(sizes, axis=0)
+    return roughness
+
+
+@cache
+def _highest_modes(operator: Operator1D) -> Array:
+    """Two Legendre coefficients, since symmetry may cancel one; but not the slope, unless there is no other."""
+    modes = np.linalg.inv(np.polynomial.legendre.legvander(2 * operator.nodes - 1, operator.degree))
+    return modes[-2:] if operator.degree > 2 else modes[-1:]

@@ -1,0 +1,157 @@
+"""The volume kernel of pair sums on spectral elements. Each lane of a vector holds a different element.
+
+An element's sites are its nodes and then its face nodes. One loop runs through a table of their pairs, so the flux is
+compiled once, whatever the degree. A task is `(batches, offsets, metrics, inverse_weights, table)`.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import combinations
+from math import prod
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.assembly.layout import Operators, face_offsets
+from gsbp.engine.kernels.batches import Offsets, lines, load_columns, load_fluxes, row_pieces
+from gsbp.engine.kernels.form import PairForm
+from gsbp.engine.kernels.stages import Output
+from gsbp.engine.kernels.traces import face_ends, interpolated_stretches
+from gsbp.engine.tracing.calls import Call
+from gsbp.engine.tracing.vector import CACHE_LINE, INT32, Code, Integer, Memory, Registers, Vector
+
+# A pair's normal is `weights[0] × metric vector number rows[0] + weights[1] × that of rows[1]`.
+PAIR = np.dtype([("sites", np.int32, 2), ("rows", np.int32, 2), ("weights", float, 2)])
+
+
+class Sites:
+    """For each site, its prepared state and then its residual, in the thread's work array."""
+
+    def __init__(self, code: Code, memory: Memory, form: PairForm) -> None:
+        self._code, self._form = code, form
+        self._stride = Sites.row_length(form)
+        self._vectors = Registers(memory, code.lanes)
+
+    @staticmethod
+    def row_length(form: PairForm) -> int:
+        return max(form.prepared, form.traces.count) + form.variables
+
+    def column(self, number: int) -> Registers:
+        """One value of every site."""
+        return Registers((self._vectors + number).memory, self._code.lanes, self._stride)
+
+    def residual(self, variable: int) -> Registers:
+        return self.column(self._stride - self._form.variables + variable)
+
+    def read(self, site: Integer, count: int) -> list[Vector]:
+        own = self._vectors + site * self._stride
+        return [own[n] for n in range(count)]
+
+    def write(self, site: Integer, values: Sequence[Vector]) -> None:
+        own = self._vectors + site * self._stride
+        for n, value in enumerate(values):
+            own[n] = value
+
+    def add(self, site: Integer, gains: Sequence[Vector]) -> None:
+        own = self._vectors + site * self._stride + (self._stride - len(gains))
+        for n, gain in enumerate(gains):
+            own[n] += gain
+
+    def clear(self, site: Integer) -> None:
+        for variable in range(self._form.variables):
+            self.residual(variable)[site] = 0.0
+
+    def prepare(self, site: Integer) -> None:
+        """Replace the site's state by what the pairs need of it."""
+        self.write(site, self._form.prepare(self._code, self.read(site, self._form.traces.count)))
+
+    def pair(self, first: Integer, second: Integer, normal: Sequence[Vector]) -> None:
+        form = self._form
+        gains = form.pair(self._code, [*self.read(first, form.prepared), *self.read(second, form.prepared), *normal])
+        self.add(first, gains[: form.variables])
+        self.add(second, gains[form.variables :])
+
+
+def metric_rows(operators: Operators) -> int:
+    """`M` times the other axes' weights for each axis and node; then, if pairs need them, the face nodes' normals."""
+    shape = [operator.size for operator in operators]
+    return len(shape) * prod(shape) + (int(face_offsets(shape)[-1]) if interpolated_stretches(operators) else 0)
+
+
+@cache
+def pair_table(operators: Operators) -> Array:
+    """Successive pairs lie on different lines, so that they do not wait for each other."""
+    shape = [operator.size for operator in operators]
+    size, faces, ends = prod(shape), face_offsets(shape), face_ends(operators)
+    parts = []
+
+    def add(sites: tuple[Array, Array], rows: tuple[Array, Array], weights: tuple[float, float]) -> None:
+        part = np.empty(len(sites[0]), PAIR)
+        part["sites"], part["rows"], part["weights"] = np.transpose(sites), np.transpose(rows), weights
+        parts.append(part)
+
+    for axis, operator in enumerate(operators):
+        nodes = np.moveaxis(np.arange(size).reshape(shape), axis, 0).reshape(operator.size, -1)
+        rows = nodes + axis * size
+        for i, j in combinations(range(operator.size), 2):
+            add((nodes[i], nodes[j]), (rows[i], rows[j]), (operator.Q[i, j], -operator.Q[j, i]))
+        for face in (2 * axis, 2 * axis + 1):
+            own = np.arange(faces[face], faces[face + 1])
+            for i, weight in enumerate(ends[face]) if np.count_nonzero(ends[face]) > 1 else ():
+                add((nodes[i], size + own), (rows[i], len(shape) * size + own), (0, weight))
+    return np.concatenate(parts)
+
+
+def element_pairs(code: Code, task: Memory, call: Call, operators: Operators, form: PairForm) -> None:
+    """`out = P⁻¹ (r_nodes + Eᵀ (r_faces + flux))`."""
+    shape = [operator.size for operator in operators]
+    size, dim, faces = prod(shape), len(shape), face_offsets(shape).tolist()
+    arrays, stretches = call.node_arrays(form.traces.counts), interpolated_stretches(operators)
+    sites, output, pairs = Sites(code, call.array("work"), form), Output(code, call), len(pair_table(operators))
+    length = metric_rows(operators) * dim
+    lines_a_pair = -(-length * code.lanes // (CACHE_LINE * pairs))
+
+    for batch, offsets in Offsets.of_batches(code, task):
+        metrics = Registers(task[2].memory(), code.lanes) + batch * length
+        inverse_weights = Registers(task[3].memory(), code.lanes) + batch * size
+        starts = [offsets.node_starts(call["size"] * i) for i in range(form.variables)]
+        for n, array in enumerate(arrays):
+            load_columns(code, offsets.nodes(array), size, sites.column(n), [offsets.later(1).nodes(array)])
+        for first, count in stretches:
+            for n, array in enumerate(call.rows("traces", form.traces.count)):
+                load_columns(code, offsets.traces(array + first), count, sites.column(n) + (size + first))
+        for i, array in enumerate(call.rows("flux", form.variables)):
+            load_fluxes(code, offsets.fluxes(array), shape, sites.residual(i) + size)
+
+        for node in code.repeat(size):
+            inverse_weights.prefetch(node)
+            sites.clear(node)
+        for first, count in _joined([(0, size), *((size + first, count) for first, count in stretches)]):
+            for site in code.repeat(count):
+                sites.prepare(site + first)
+        for node in code.loop(0, size, CACHE_LINE):
+            output.prefetch([start + node for own in starts for start in own])
+
+        for number in code.loop(0, pairs):
+            for n in range(lines_a_pair):
+                ((metrics + length).memory + (number * lines_a_pair + n) * CACHE_LINE).prefetch()
+            entry = task[4] + number * PAIR.itemsize
+            integers, weights = entry.memory(INT32), entry.memory() + 2
+            a, b = (metrics + integers[2 + end] * dim for end in (0, 1))
+            normal = [weights.splat(code.lanes) * a[k] + (weights + 1).splat(code.lanes) * b[k] for k in range(dim)]
+            sites.pair(integers[0], integers[1], normal)
+
+        for axis, operator in enumerate(operators):
+            for line, nodes in lines(code, shape, axis):
+                for r in map(sites.residual, range(form.variables)):
+                    left, right = (r[line + (size + faces[2 * axis + side])] for side in (0, 1))
+                    for node, from_left, from_right in zip(nodes, operator.left, operator.right, strict=True):
+                        total = r[node] + from_left * left + from_right * right
+                        r[node] = total * inverse_weights[node] if axis == dim - 1 else total
+        for i, own in enumerate(starts):
+            for node, pieces in row_pieces(code, sites.residual(i), size):
+                output.store(pieces, [start + node for start in own])
+
+
+def _joined(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    return [(0, runs[0][1] + runs[1][1]), *runs[2:]] if runs[1:] and runs[1][0] == runs[0][1] else runs

@@ -1,0 +1,191 @@
+"""The overlap kernel of pair sums. Each lane of a vector holds a different patch.
+
+A task is `(batches, records, normals, matrices)`. A batch's record has a vector of integers for each entry that
+`PairSide.record_length` describes, side after side, and on the boundary one more for the patch's first point.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from math import prod
+
+from gsbp.engine.kernels.batches import load_columns, rows, store_columns
+from gsbp.engine.kernels.form import PairForm
+from gsbp.engine.kernels.pair_elements import Sites
+from gsbp.engine.tracing.calls import Call
+from gsbp.engine.tracing.compilation import padded
+from gsbp.engine.tracing.formula import Formula
+from gsbp.engine.tracing.vector import CACHE_LINE, INT32, Code, Integer, Memory, Registers, Vector
+
+
+class Fit(Enum):
+    """The points are a whole face's nodes in their order, some face nodes in any order, or none."""
+
+    ALIGNED, PICKED, INTERPOLATED = range(3)
+
+
+@dataclass(frozen=True)
+class PairSide:
+    """A window of `nodes` face nodes along each of the patch's directions."""
+
+    fit: Fit
+    nodes: tuple[int, ...]
+
+    @property
+    def record_length(self) -> int:
+        """The offsets of the trace and the flux; unless aligned, for each direction both strides and a matrix."""
+        return 2 if self.fit is Fit.ALIGNED else 2 + 3 * len(self.nodes)
+
+
+@dataclass(frozen=True)
+class PairPatch:
+    """What patches must share to run through one kernel. A boundary patch has one side.
+
+    `across` takes each side's state at a point, the normal and the `data`, and gives what each side's residual gains.
+    """
+
+    points: tuple[int, ...]
+    sides: tuple[PairSide, ...]
+    across: Formula
+    data: int = 0
+
+    @property
+    def sites(self) -> int:
+        """Each side has its points, its nodes, and the points again for their prepared states."""
+        return sum(2 * prod(self.points) + prod(side.nodes) for side in self.sides)
+
+
+class _Window:
+    """One side of a batch of patches, at run time."""
+
+    def __init__(
+        self, code: Code, form: PairForm, sites: Sites, first: int, side: PairSide, points: tuple[int, ...]
+    ) -> None:
+        self._code, self._form, self._sites, self._side, self._shape = code, form, sites, side, points
+        self._count, self._size = prod(points), prod(side.nodes)
+        self.points, self._prepared, self._nodes = first, first + self._count, first + 2 * self._count
+        self.end = self._nodes + self._size
+        self._interpolated = side.fit is Fit.INTERPOLATED
+        self._matrices = [code.registers(q * n) for q, n in zip(points, side.nodes, strict=True)]
+
+    def read(self, record: Memory, traces: Sequence[Memory], pool: Memory, normals: Registers, sign: int) -> None:
+        """Leave the state at each point. If that takes interpolation, also sum the pairs of nodes and points."""
+        code, sites = self._code, self._sites
+        if self._side.fit is Fit.ALIGNED:
+            for n, array in enumerate(traces):
+                load_columns(code, rows(array, record, code.lanes), self._count, sites.column(n) + self.points)
+            return
+        for number, offsets in self._window(record, 0):
+            first = self._nodes if self._interpolated else self.points
+            sites.write(number + first, [array.gather(offsets) for array in traces])
+        if self._interpolated:
+            for j, (target, q, n) in enumerate(zip(self._matrices, self._shape, self._side.nodes, strict=True)):
+                load_columns(code, rows(pool, record + (4 + 3 * j) * code.lanes, code.lanes), q * n, target)
+            self._interpolate(normals, sign)
+
+    def write(self, record: Memory, fluxes: Sequence[Memory]) -> None:
+        """Carry the points' residuals to the face nodes."""
+        code, sites, length = self._code, self._sites, self._shape[-1]
+        if self._side.fit is Fit.ALIGNED:  # It is the only side on its face.
+            for i, array in enumerate(fluxes):
+                for row in code.repeat(self._count // length):
+                    target = rows(array + row * padded(length), record + code.lanes, code.lanes)
+                    store_columns(code, target, length, sites.residual(i) + (row * length + self.points))
+            return
+        residuals = [sites.residual(i) for i in range(len(fluxes))]
+        for point, index in _grid(code, self._shape) if self._interpolated else ():
+            own = [r[point + self.points] + r[point + self._prepared] for r in residuals]
+            for node, weight in self._weights(index):
+                sites.add(node + self._nodes, [weight * value for value in own])
+        for number, offsets in self._window(record, 1):
+            for r, array in zip(residuals, fluxes, strict=True):
+                value = r[number + (self._nodes if self._interpolated else self.points)]
+                for lane, offset in enumerate(offsets):  # In turn, as two lanes may lie on one face.
+                    (array + offset).store((array + offset).load(1) + value.shuffle([lane]), 1)
+
+    def _interpolate(self, normals: Registers, sign: int) -> None:
+        code, form, sites, count = self._code, self._form, self._sites, self._form.traces.count
+        at_nodes, at_point = [code.registers(self._size) for _ in range(count)], code.registers(count)
+        assert form.traces.back
+        for node in code.repeat(self._size):
+            values = form.opened(code, sites.read(node + self._nodes, count))
+            sites.write(node + self._nodes, values[: form.prepared])
+            sites.clear(node + self._nodes)
+            for target, value in zip(at_nodes, values[form.prepared :], strict=True):
+                target[node] = value
+        for point, index in _grid(code, self._shape):
+            for n in range(count):
+                at_point[n] = 0.0
+            for node, weight in self._weights(index):
+                for n, field in enumerate(at_nodes):
+                    at_point[n] += weight * field[node]
+            sites.write(point + self.points, [at_point[n] for n in range(count)])
+        # Short loops of their own let the processor overlap these long chains.
+        for point in code.repeat(self._count):
+            sites.write(point + self.points, form.traces.back(code, sites.read(point + self.points, count)))
+        for point in code.repeat(self._count):
+            sites.write(point + self._prepared, form.prepare(code, sites.read(point + self.points, count)))
+            sites.clear(point + self._prepared)
+        for point, index in _grid(code, self._shape):
+            dim = form.pair.inputs - 2 * form.prepared
+            normal = [sign * normals[point * dim + k] for k in range(dim)]
+            for node, weight in self._weights(index):
+                sites.pair(node + self._nodes, point + self._prepared, [weight * part for part in normal])
+
+    def _weights(self, point: Sequence[Integer]) -> Iterator[tuple[Integer, Vector]]:
+        """Loop over the window's nodes, with each one's share in a point."""
+        for node, index in _grid(self._code, self._side.nodes):
+            entries = zip(self._matrices, point, self._side.nodes, index, strict=True)
+            first, *others = (matrix[q * count + n] for matrix, q, count, n in entries)
+            yield node, first * others[0] if others else first
+
+    def _window(self, record: Memory, which: int) -> Iterator[tuple[Integer, list[Integer]]]:
+        """Loop over the window's nodes, with each lane's place in the traces (0) or the fluxes (1)."""
+        lanes = self._code.lanes
+        for number, index in _grid(self._code, self._side.nodes):
+            yield (
+                number,
+                [
+                    record[which * lanes + lane]
+                    + sum(record[(2 + 3 * j + which) * lanes + lane] * i for j, i in enumerate(index))
+                    for lane in range(lanes)
+                ],
+            )
+
+
+def overlap_pairs(code: Code, task: Memory, call: Call, kind: PairPatch, form: PairForm) -> None:
+    """`flux = r_faces + Iᵀ r_points`, from the pairs on each side of a patch and those across it."""
+    sites, count, m = Sites(code, call.array("work"), form), prod(kind.points), form.variables
+    dim = form.pair.inputs - 2 * form.prepared
+    windows: list[_Window] = []
+    for side in kind.sides:
+        windows.append(_Window(code, form, sites, windows[-1].end if windows else 0, side, kind.points))
+    starts = [code.lanes * sum(side.record_length for side in kind.sides[:s]) for s in range(len(windows) + 1)]
+    given = [code.registers(count) for _ in range(kind.data)]
+
+    for batch in code.loop(0, task[0]):
+        record = task[1].memory(INT32) + batch * (starts[-1] + code.lanes * (len(windows) == 1))
+        normals = Registers(task[2].memory(), code.lanes) + batch * (count * dim)
+        for line in code.loop(0, count * dim * code.lanes, CACHE_LINE):
+            ((normals + 2 * count * dim).memory + line).prefetch()
+        for s, window in enumerate(windows):
+            window.read(
+                record + starts[s], call.rows("traces", form.traces.count), task[3].memory(), normals, 1 - 2 * s
+            )
+        for array, target in zip(call.rows("data", kind.data), given, strict=True):
+            load_columns(code, rows(array, record + starts[-1], code.lanes), count, target)
+        for point in code.repeat(count):
+            states = [value for window in windows for value in sites.read(point + window.points, form.traces.count)]
+            normal = [normals[point * dim + k] for k in range(dim)]
+            gains = kind.across(code, [*states, *normal, *(values[point] for values in given)])
+            for n, gain in enumerate(gains):
+                sites.residual(n % m)[point + windows[n // m].points] = gain
+        for s, window in enumerate(windows):
+            window.write(record + starts[s], call.rows("flux", m))
+
+
+def _grid(code: Code, shape: Sequence[int]) -> Iterator[tuple[Integer, list[Integer]]]:
+    """Loop over a patch of one or two directions: each entry's number, and its index."""
+    for i in code.repeat(shape[0]):
+        for j in code.repeat(prod(shape[1:])):
+            yield i * prod(shape[1:]) + j, [i, j][: len(shape)]

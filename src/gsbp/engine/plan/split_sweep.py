@@ -1,0 +1,72 @@
+"""The sweep of a split form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gsbp.arrays import Array
+from gsbp.assembly.data import OperatorData
+from gsbp.engine.kernels import blocks, elements
+from gsbp.engine.kernels.form import SplitForm
+from gsbp.engine.kernels.overlaps import PatchKind, overlap_fluxes
+from gsbp.engine.kernels.stencils import stencil
+from gsbp.engine.plan import packing
+from gsbp.engine.plan.sweep import Sweep
+from gsbp.engine.plan.tiling import Tiling
+from gsbp.engine.plan.visits import all_visits
+from gsbp.engine.tracing.compilation import kernel_address
+from gsbp.engine.tracing.formula import Formula
+
+
+@dataclass(frozen=True, eq=False)
+class PointFluxes:
+    """A formula at the points of the interfaces or of the boundary, the fixed arrays it reads, and its rows of data."""
+
+    formula: Formula
+    constants: Sequence[Array]
+    data: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """A split form with all its numbers. The sums differentiate along the rows of `directions`."""
+
+    form: SplitForm
+    directions: Array
+    fields: Sequence[Array]
+    inner: PointFluxes
+    outer: PointFluxes
+    arguments: Sequence[float]
+
+
+class SplitSweep(Sweep):
+    """Without `volume`, only the terms of the interfaces and the boundary are left."""
+
+    def __init__(self, data: OperatorData, tiling: Tiling, split: Split, volume: bool = True) -> None:
+        form = split.form
+        super().__init__(tiling, form.traces, len(form.sums), split.arguments, split.fields)
+        if len(form.sums):
+            self._add_overlaps(data, split)
+        for own in tiling.lanes:
+            metrics = packing.element_metrics(own.group, data.M, split.directions * volume)
+            kernel = kernel_address(elements.element_volume, own.group.operators, form)
+            self.work.append(self.ranges(kernel, own.tile_starts, [own.table, metrics, own.inverse_weights]))
+        for group, inverse_weights in tiling.blocks:
+            interiors = tuple(stencil(op, k == data.dim - 1).interior for k, op in enumerate(group.operators))
+            arrays = packing.block_metrics(group, data.M, split.directions * volume), inverse_weights
+            kernel = kernel_address(blocks.block_volume, interiors, form)
+            self.work.append(self.block_tasks(group, kernel, arrays, form.traces.count))
+
+    def _add_overlaps(self, data: OperatorData, split: Split) -> None:
+        inner, outer = (self.tiling.shared(all_visits, patchwork) for patchwork in (data.inner, data.outer))
+        self.clear_fluxes([visits.aligned_faces for visits in (*inner, *outer)])
+        for patchwork, fluxes, batches in ((data.inner, split.inner, inner), (data.outer, split.outer, outer)):
+            at_points, at_nodes, rescaled = list(fluxes.constants), list[Array](), None
+            if data.coupling == "rescaled" and patchwork is data.inner and len(split.directions):
+                weights, at_nodes = packing.rescaled_constants(data, split.directions)
+                at_points, rescaled = [*at_points, weights], split.form.sums
+            for visits in batches:
+                points = visits.batch.points or (1,)
+                kind = PatchKind(points, visits.sides, fluxes.formula, len(fluxes.constants), fluxes.data, rescaled)
+                arrays = visits.records, packing.patch_constants(patchwork, visits, at_points, at_nodes)
+                kernel = kernel_address(overlap_fluxes, kind)
+                self.work.append(self.ranges(kernel, visits.tile_starts, arrays, visits.matrices))

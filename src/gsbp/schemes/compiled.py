@@ -1,0 +1,72 @@
+"""An equation as it is run: its sweeps, its data in time, and what time stepping needs to know of it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gsbp.arrays import Array, any_complex
+from gsbp.engine.plan.plan import Pass, Plan, Stage
+from gsbp.engine.plan.sweep import Sweep
+from gsbp.errors import GsbpError
+from gsbp.operators.discretization import Discretization
+from gsbp.schemes.conditions import Conditions
+from gsbp.schemes.data import Data, Given
+
+
+class Forcing(NamedTuple):
+    """The values of each entry of the conditions' data, and of the source, at one time."""
+
+    boundary: list[Array]
+    source: Array | None
+
+    @property
+    def is_complex(self) -> bool:
+        return any_complex(*self.boundary, self.source)
+
+    def part(self, take: Callable[[Array], Array]) -> "Forcing":
+        return Forcing([*map(take, self.boundary)], None if self.source is None else take(self.source).copy())
+
+
+class Compiled:
+    """States are flat. Scaling a state and its data by `s` scales the rates by `s^degree`, unless that is None."""
+
+    linear: bool = False
+    degree: float | None = None
+    marked = False
+
+    def __init__(
+        self, name: str, sbp: Discretization, count: int, sweep: Sweep, conditions: Conditions, source: Given | None
+    ) -> None:
+        self.name, self.sbp, self.count, self.size = name, sbp, count, count * sbp.size
+        self.sweep, self.plan, self.conditions = sweep, Plan(sbp.runner.tiling), conditions
+        self.source = None if source is None else Data(source, sbp.x, count, "The source")
+        self.masses: list[Array | float] = [1] * count
+        # The spectral radius at unit size, once time stepping has estimated it.
+        self.radius: float | None = None
+        self._no_data = conditions.table([np.zeros((1, 1))] * len(conditions.data), self.marked)
+
+    def boundary_values(self, t: float) -> list[Array]:
+        return [data(t) for _, _, data in self.conditions.data]
+
+    def forcing(self, t: float) -> Forcing:
+        return Forcing(self.boundary_values(t), None if self.source is None else self.source(t))
+
+    def passes(self, u: Array, out: Array, forcing: Forcing | None, stage: Stage | None = None) -> list[Pass]:
+        """One right-hand side, for the plan. Without `forcing`, data and source are zero."""
+        return [Pass(self.sweep, u, out, None, forcing and forcing.source, self.data(forcing), stage)]
+
+    def data(self, forcing: Forcing | None) -> Array:
+        return self.conditions.table(forcing.boundary, self.marked) if forcing and forcing.boundary else self._no_data
+
+    def apply(self, u: Array, out: Array, forcing: Forcing | None) -> None:
+        self.plan.run(self.passes(u, out, forcing))
+
+    def complex_rates(self, u: Array, forcing: Forcing) -> Array:
+        given = [u, *forcing.boundary] if forcing.source is None else [u, *forcing.boundary, forcing.source]
+        if not self.linear and any(values.imag.any() for values in given):
+            raise GsbpError(f"{self.name} is nonlinear and needs real values. Pass the real part.")
+        parts = np.zeros((2, self.size))
+        for result, take in zip(parts, (np.real, np.imag) if self.linear else (np.real,), strict=False):
+            self.apply(take(u).copy(), result, forcing.part(take))
+        return parts[0] + 1j * parts[1]

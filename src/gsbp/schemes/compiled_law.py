@@ -1,0 +1,91 @@
+"""A conservation law as it is run: how fast its waves cross the elements, and where its state is not physical."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.engine.forms.pairing import Law
+from gsbp.engine.plan.pointwise import Pointwise
+from gsbp.engine.plan.sweep import Sweep
+from gsbp.engine.tracing.analysis import evaluated
+from gsbp.engine.tracing.expression import Stack, Value, apply, inputs, stack
+from gsbp.operators.discretization import Discretization
+from gsbp.sbp1d.finite_difference import finite_difference
+from gsbp.sbp1d.operator import Operator1D
+from gsbp.schemes.compiled import Compiled
+from gsbp.schemes.conditions import Conditions
+from gsbp.schemes.data import Given
+
+# Past this size, a block's spectral radius grows with its number of intervals alone.
+_LARGE_BLOCK = 40
+
+
+@dataclass(frozen=True)
+class Waves:
+    """A law's traced `speed(u, n)` and `positive(u)`."""
+
+    speed: Callable[[Stack, Stack], Value]
+    positive: Callable[[Stack], dict[str, Value]]
+
+
+class CompiledLaw(Compiled):
+    marked = True
+
+    def __init__(
+        self,
+        name: str,
+        sbp: Discretization,
+        sweep: Sweep,
+        conditions: Conditions,
+        source: Given | None,
+        law: Law,
+        waves: Waves,
+    ) -> None:
+        super().__init__(name, sbp, law.variables, sweep, conditions, source)
+        self.law, self._symbols, dim = law, law.symbols(), sbp.mesh.dim
+        state, metrics, scales = law.state(self._symbols), [inputs(dim) for _ in range(dim)], inputs(dim)
+        self._positive = waves.positive(state)
+        frequency: Value = sum(scale * waves.speed(state, stack(m)) for scale, m in zip(scales, metrics, strict=True))
+        for value in self._positive.values():
+            frequency = apply("where", apply("greater", value, 0), frequency, np.nan)
+        self._frequencies = Pointwise([*self._symbols, *(m for row in metrics for m in row), *scales], [frequency])
+
+    def frequencies(self, u: Array) -> Array:
+        """At each node, the spectral radius that its waves give. It is NaN where the state is not physical."""
+        M = self.sbp.data.M.reshape(-1, self.sbp.size)
+        return self._frequencies(*u.reshape(self.count, -1), *self.law.arrays, *M, *self._scales)[0]
+
+    def unphysical(self, u: Array) -> str | None:
+        """What should be positive and is not, with its lowest value and the place of that."""
+        arrays = dict(zip(self._symbols, [*u.reshape(self.count, -1), *self.law.arrays], strict=True))
+        for name, values in zip(self._positive, evaluated([*self._positive.values()], arrays), strict=True):
+            if np.any(np.less_equal(values, 0)):
+                place = ", ".join(f"{x:.6g}" for x in self.sbp.x[:, np.nanargmin(values)])
+                return f"The {name} is {np.nanmin(values):.3g} at ({place})"
+        return None
+
+    @cached_property
+    def _scales(self) -> Array:
+        """For each axis, the radius of its operator over the Jacobian."""
+        scales = np.empty_like(self.sbp.x)
+        for part in self.sbp.data.layout.parts():
+            inverse = part.weights() / part.gather(self.sbp.P)
+            part.scatter(scales, np.multiply.outer([_radius(operator) for operator in part.operators], inverse))
+        return scales
+
+
+@cache
+def _radius(operator: Operator1D) -> float:
+    """That of advection at unit speed along a row of such elements, with or without upwinding."""
+    if not operator.spectral and operator.size > _LARGE_BLOCK:
+        return _radius(finite_difference(2 * operator.degree, _LARGE_BLOCK)) * (operator.size - 1) / (_LARGE_BLOCK - 1)
+    left, right, phases = operator.left, operator.right, np.exp(1j * np.linspace(0, np.pi, 9))[:, None, None]
+    behind, ahead = (
+        np.outer(left, left) - np.outer(left, right) / phases,
+        np.outer(right, right) - np.outer(right, left) * phases,
+    )
+    matrices = np.concatenate([operator.Q + behind, operator.Q + (behind - ahead) / 2]) / operator.weights[:, None]
+    return float(np.abs(np.linalg.eigvals(matrices)).max())

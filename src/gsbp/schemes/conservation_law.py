@@ -1,0 +1,143 @@
+"""Conservation laws from a two-point flux: entropy stable on any mesh, and compiled."""
+
+from collections.abc import Mapping, Sequence
+from operator import length_hint
+
+import numpy as np
+
+from gsbp.arrays import Array, components, real_array
+from gsbp.engine.forms.pairing import Law, pairs
+from gsbp.engine.plan.pair_sweep import PairSweep
+from gsbp.engine.tracing.expression import Stack, Value, as_value, stack
+from gsbp.engine.tracing.formula import trace
+from gsbp.errors import GsbpError
+from gsbp.operators.discretization import Discretization
+from gsbp.schemes.compiled_law import CompiledLaw, Waves
+from gsbp.schemes.conditions import Boundaries, Conditions, Kind
+from gsbp.schemes.data import Given, Values
+from gsbp.schemes.kinds import State, Terms
+from gsbp.schemes.law_checks import require_sound
+from gsbp.schemes.system import System
+
+
+class ConservationLaw(System):
+    """`u_t + ∇ · f(u) = source`. A subclass names its `variables`, and gives `flux` and `speed`.
+
+    All methods are pointwise, and run on NumPy arrays too. A state holds the variables and then the `coefficients`, and
+    `n` is a normal of any length. If `flux` conserves an entropy, so does the scheme, and `upwind` makes it fall.
+
+    `boundaries` is one condition, or a dictionary of them by name. A condition is the outer state, as numbers or as
+    `g(x, y, t)`, or the name of a method: `on_wall(u, n)` returns the outer state for `"wall"`. With
+    `("outflow", {"pressure": p})`, the method gets `p` as an argument. Only a wall is ever without dissipation.
+    """
+
+    _ingredients = (
+        *System._ingredients,
+        *("upwind", "flux", "speed", "dissipation", "nonconservative", "entropy_variables", "conserved", "positive"),
+    )
+
+    def __init__(
+        self, sbp: Discretization, boundaries: Boundaries = None, upwind: bool | str = True, source: Given | None = None
+    ) -> None:
+        super().__init__(sbp, boundaries, source)
+        self.upwind = upwind
+
+    def flux(self, a: State, b: State, n: State) -> Terms:
+        """Symmetric in the states `a` and `b`, linear in `n`, and equal to `f · n` where they agree.
+
+        What it computes from one state alone, such as a pressure or a logarithm, is computed only once a state.
+        """
+        raise GsbpError(f"{type(self).__name__} must have a method flux(self, a, b, n).")
+
+    def speed(self, u: State, n: State) -> Array:
+        """The largest wave speed along `n`, in magnitude, times the length of `n`."""
+        raise GsbpError(f"{type(self).__name__} must have a method speed(self, u, n).")
+
+    def dissipation(self, a: State, b: State, n: State) -> Terms:
+        """What upwinding takes from the flux that goes from `a` to `b`. This is Rusanov's."""
+        largest = np.maximum(self.speed(a, n), self.speed(b, n))
+        return [largest / 2 * (b[i] - a[i]) for i in range(len(self.variables))]
+
+    def nonconservative(self, a: State, b: State, n: State) -> Terms:
+        """What `a` alone adds to the flux toward `b`. For a term `c ∇w`, it is `c_a (w_b - w_a) n / 2`."""
+        return [0] * len(self.variables)
+
+    def entropy_variables(self, u: State) -> Terms:
+        """The entropy's derivatives by the variables. This is for the entropy `|u|² / 2`."""
+        return list(u[: len(self.variables)])
+
+    def conserved(self, v: State) -> Terms:
+        """The inverse of `entropy_variables`. The coefficients follow in `v` too."""
+        return list(v[: len(self.variables)])
+
+    def positive(self, u: State) -> Mapping[str, Array]:
+        """What must stay positive, by name. A run stops if it does not."""
+        return {}
+
+    def on_outflow(self, u: State, n: State) -> Terms:
+        """The inner state."""
+        return list(u[: len(self.variables)])
+
+    def broadcast(self, **parts: Values) -> Array:
+        """Numbers or arrays, as rows of one shape. A `velocity` gives a row an axis. Numbers alone fill all nodes."""
+        dim, rows = self.sbp.mesh.dim, []
+        for name, given in parts.items():
+            vector = name == "velocity" and not (dim == 1 and length_hint(given if np.iterable(given) else ()) != 1)
+            # A fluid at rest may be written as one zero.
+            entries = [0] * dim if vector and np.isscalar(given) and given == 0 else given
+            rows += [
+                real_array(row, f"The {name}")
+                for row in (components(entries, dim, f"The {name}") if vector else [given])
+            ]
+        try:
+            return np.array(np.broadcast_arrays(*rows, np.zeros(() if any(map(np.ndim, rows)) else self.sbp.size))[:-1])
+        except ValueError:
+            raise GsbpError(
+                f"{', '.join(parts)} must be numbers or arrays of one shape, not {[*map(np.shape, rows)]}."
+            ) from None
+
+    def _compile(self) -> CompiledLaw:
+        sbp, name = self.sbp, type(self).__name__
+        if sbp.coupling == "rescaled":
+            raise GsbpError(
+                f"{name} cannot use the 'rescaled' coupling, which has no normal at an interface's points and keeps no "
+                "free stream. Leave `coupling` out of discretize."
+            )
+        conditions = Conditions(self, sbp, self._boundaries, len(self.variables), np.ones(len(sbp.boundary.P), bool))
+        law, waves = self._law(conditions), Waves(lambda u, n: trace(self.speed, 1, u, n)[0], self._positive)
+        require_sound(name, law, lambda *pair: trace(self.flux, law.variables, *pair), waves, sbp.mesh.dim)
+        sweep = PairSweep(sbp.data, sbp.runner.tiling, pairs(law, sbp.mesh.dim))
+        return CompiledLaw(name, sbp, sweep, conditions, self._source, law, waves)
+
+    def _law(self, conditions: Conditions) -> Law:
+        count = len(self.variables)
+
+        def gains(a: Stack, b: Stack, n: Stack, upwind: bool | str = False) -> list[Value]:
+            flux = stack(trace(self.flux, count, a, b, n))
+            flux -= stack(trace(self.dissipation, count, a, b, n) if upwind else [0] * count)
+            own, other = (stack(trace(self.nonconservative, count, *pair)) for pair in ((a, b, n), (b, a, -n)))
+            return [*-(flux + own), *(flux - other)]
+
+        def boundary(u: Stack, n: Stack, data: Sequence[Value]) -> list[Value]:
+            def terms(kind: Kind) -> list[Value]:
+                given = kind.bound(data)
+                outer = trace(getattr(self, kind.method), count, u, n, **given) if kind.method else given["state"]
+                return gains(u, stack([*outer, *u[count:]]), n, self.upwind or kind.method != "on_wall")[:count]  # type: ignore[misc]
+
+            return conditions.chosen(data[-1], terms)
+
+        return Law(
+            count,
+            pair=gains,
+            across=lambda a, b, n: gains(a, b, n, self.upwind),
+            boundary=boundary,
+            there=lambda u: trace(self.entropy_variables, count, u),
+            back=lambda v: trace(self.conserved, count, v),
+            data=conditions.rows + 1,
+            fields=self._fields(),
+        )
+
+    def _positive(self, u: Stack) -> dict[str, Value]:
+        if not isinstance(named := self.positive(u), Mapping):
+            raise GsbpError(f'{type(self).__name__}.positive must return a dictionary, such as {{"depth": u[0]}}.')
+        return {name: as_value(value) for name, value in named.items()}

@@ -1,0 +1,69 @@
+"""Try a law's methods on random states. Each of these mistakes would give a wrong answer, and no error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.engine.forms.pairing import Function, Law
+from gsbp.engine.tracing.analysis import evaluated
+from gsbp.engine.tracing.expression import Value, inputs, stack
+from gsbp.errors import GsbpError
+from gsbp.schemes.compiled_law import Waves
+
+_SAMPLES = 600
+_TOLERANCE = 1e-7
+# A few samples lie so near the edge of what is physical that round-off passes any tolerance.
+_SHARE_OF_MISSES = 0.05
+
+
+def require_sound(name: str, law: Law, flux: Function, waves: Waves, dim: int) -> None:
+    random, symbols, n, m = np.random.default_rng(0), [law.symbols(), law.symbols()], inputs(dim), inputs(dim)
+    arrays = {symbol: random.standard_normal(_SAMPLES) for symbol in (*n, *m)}
+    sizes = 10.0 ** random.integers(-1, 3, (law.variables, _SAMPLES))
+    signs = np.where(random.random(sizes.shape) < 0.2, -1, 1)
+    for own in symbols:
+        variables = signs * sizes * random.uniform(0.5, 1.5, sizes.shape)
+        arrays |= zip(own, [*variables, *(random.choice(field, _SAMPLES) for field in law.arrays)], strict=True)
+    a, b = map(law.state, symbols)
+
+    def values(roots: Sequence[Value]) -> Array:
+        return np.array([np.broadcast_to(value, _SAMPLES) for value in evaluated(roots, arrays)]).reshape(-1, _SAMPLES)
+
+    physical = (values([*waves.positive(a).values(), *waves.positive(b).values()]) > 0).all(axis=0)
+
+    def require(left: Sequence[Value], right: Sequence[Value], fault: str, remedy: str) -> None:
+        x, y = values(left), values(right)
+        counted = np.flatnonzero(physical & np.isfinite([x, y]).all(axis=(0, 1)))
+        x, y = x[:, counted], y[:, counted]
+        missed = np.flatnonzero((np.abs(x - y) > _TOLERANCE * (np.abs(x) + np.abs(y))).any(axis=0))
+        if len(missed) > _SHARE_OF_MISSES * len(counted):
+            state, got, wanted = values(list(a))[:, counted[missed[0]]], x[:, missed[0]], y[:, missed[0]]
+            shown = [f"({', '.join(f'{value:.6g}' for value in row)})" for row in (state, got, wanted)]
+            raise GsbpError(f"{name}.{fault}: near the state {shown[0]}, they are {shown[1]} and {shown[2]}. {remedy}")
+
+    along_n, along_m = (stack(flux(a, b, stack(normal))) for normal in (n, m))
+    require(
+        list(along_n),
+        flux(b, a, stack(n)),
+        "flux is not symmetric. flux(a, b, n) and flux(b, a, n) must be equal",
+        "Average the two states alike, and leave upwinding to the method dissipation.",
+    )
+    require(
+        flux(a, b, 2 * stack(n) - stack(m)),
+        list(2 * along_n - along_m),
+        "flux is not linear in n. flux(a, b, 2n - m) and 2 flux(a, b, n) - flux(a, b, m) must be equal",
+        "Give each term one factor n[k], and do not normalise n.",
+    )
+    require(
+        [waves.speed(a, stack(-2 * part for part in n))],
+        [2 * abs(waves.speed(a, stack(n)))],
+        "speed must be a magnitude that grows with n. speed(u, -2n) and 2 |speed(u, n)| must be equal",
+        "Use np.abs, and remember that n is no unit vector.",
+    )
+    require(
+        law.back(stack([*law.there(a), *a[law.variables :]])),
+        list(a[: law.variables]),
+        "conserved does not invert entropy_variables. conserved(entropy_variables(u)) and u must be equal",
+        "Give both methods, each the inverse of the other.",
+    )

@@ -1,0 +1,170 @@
+"""What all equations share: states in any shape, the right-hand side, and kernels that follow their attributes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from operator import length_hint
+from typing import cast
+
+import numpy as np
+
+from gsbp.arrays import Array, components, field, numeric_array, read_only, require_arguments
+from gsbp.engine.tracing.watching import Watch
+from gsbp.errors import GsbpError
+from gsbp.operators.discretization import Discretization
+from gsbp.pickling import portable
+from gsbp.schemes.compiled import Compiled
+from gsbp.schemes.conditions import PREFIX, Boundaries
+from gsbp.schemes.data import Given, Values, fixed_field
+
+
+class System:
+    """A semi-discrete equation `u_t = rhs(t, u)`. A state is `(variables, size)`, or the same flat."""
+
+    variables: Sequence[str]
+    # The methods and attributes that the kernels are made from.
+    _ingredients: tuple[str, ...] = ("sbp", "variables", "coefficients")
+    _compiled: tuple[Compiled, Watch] | None = None
+
+    def __init__(self, sbp: Discretization, boundaries: Boundaries = None, source: Given | None = None) -> None:
+        if not isinstance(sbp, Discretization):
+            raise GsbpError(f"An equation needs what discretize(mesh, operator) returns, not {sbp!r}.")
+        self.sbp = sbp
+        self._boundaries, self._source = cast(Boundaries, _frozen(boundaries)), cast(Given | None, _frozen(source))
+
+    def __init_subclass__(cls, **options: object) -> None:
+        """Compile when the outermost `__init__` has set all attributes, so that a mistake shows where it is made."""
+        super().__init_subclass__(**options)
+        initialise: Callable[..., None] = cls.__init__
+
+        @wraps(initialise)
+        def then_compile(self: System, *arguments: object, **keywords: object) -> None:
+            initialise(self, *arguments, **keywords)
+            if type(self).__init__ is then_compile:
+                self.compiled()
+
+        cls.__init__ = then_compile  # type: ignore[method-assign]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: portable(value) for name, value in vars(self).items() if name != "_compiled"}
+
+    def __copy__(self) -> "System":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _compiled=None)
+        return twin
+
+    def keep(self, **values: object) -> None:
+        """Set attributes to read-only copies. Unlike a writable array, those need no comparing at every call."""
+        for name, value in values.items():
+            setattr(self, name, _frozen(value))
+
+    def field(self, name: str, positive: bool = False) -> Array | float:
+        """The attribute `name`, a number, an array or a function `f(x, y)`, as a field, or as a number if uniform."""
+        values = fixed_field(getattr(self, name), self.sbp, f"The {name}")
+        if positive and np.min(values) <= 0:
+            raise GsbpError(f"The {name} must be positive, not {np.min(values):g}.")
+        return values
+
+    def components(self, name: str) -> dict[str, Array | float]:
+        """The attribute `name`, a vector or a function that returns one, as coefficients. In 1D it may be one field."""
+        vector, sbp, title = getattr(self, name), self.sbp, f"The {name}"
+        if callable(vector):
+            require_arguments(vector, "xyz"[: len(sbp.x)], title)
+            vector = vector(*sbp.x)
+        alone = len(sbp.x) == 1 and length_hint(vector if np.iterable(vector) else ()) != 1
+        entries = zip("xyz", [vector] if alone else components(vector, len(sbp.x), title), strict=False)
+        return {f"{name} along {axis}": fixed_field(entry, sbp, title) for axis, entry in entries}
+
+    def coefficients(self) -> Mapping[str, Given]:
+        """Fixed fields by name: numbers, arrays or functions `f(x, y)`. In a formula they follow the variables."""
+        return {}
+
+    def rhs(self, t: float, u: Values, out: Array | None = None) -> Array:
+        """The time derivative of the state `u`, in the shape of `u`. With `out`, it is written there."""
+        compiled = self.compiled()
+        given = whole_fields(compiled, u)
+        if given.ndim == 2 and len(given) == compiled.size:  # Columns, as from solve_ivp(vectorized=True).
+            result = np.stack([System.rhs(self, t, column) for column in given.T], axis=1)
+        else:
+            state, forcing = flat_state(compiled, given), compiled.forcing(t)
+            if state.dtype.kind == "c" or forcing.is_complex:
+                result = compiled.complex_rates(state, forcing)
+            elif out is not None and _is_plain(out, state.size) and not np.may_share_memory(out, state):
+                compiled.apply(state, out, forcing)
+                return out
+            else:
+                compiled.apply(state, result := np.empty_like(state), forcing)
+        if out is None:
+            return result.reshape(given.shape)
+        _require_room(out, result)
+        out[...] = result.reshape(out.shape)
+        return out
+
+    def energy(self, u: Values) -> float:
+        """The squared norm `Σ P |u|²`, over all variables."""
+        return float(np.sum(self.sbp.P * np.abs(self.rows(u)) ** 2))
+
+    def rows(self, u: Values) -> Array:
+        """A state as an array with a row for each variable, on all nodes or on any points."""
+        compiled = self.compiled()
+        given = whole_fields(compiled, u)
+        return (
+            given
+            if given.ndim > 1 and len(given) == compiled.count
+            else flat_state(compiled, given).reshape(compiled.count, -1)
+        )
+
+    def compiled(self) -> Compiled:
+        """The kernels and their arrays, made anew if anything that the formulas read has changed."""
+        if self._compiled is None or self._compiled[1].changed():
+            names = getattr(self, "variables", None)
+            if not isinstance(names, tuple | list) or not names or not all(isinstance(name, str) for name in names):
+                raise GsbpError(f'{type(self).__name__} must name its variables, as in: variables = ("u",)')
+            if not hasattr(self, "sbp"):
+                raise GsbpError(f"{type(self).__name__}.__init__ must call super().__init__(sbp, ...).")
+            conditions = [name for name in dir(type(self)) if name.startswith(PREFIX)]
+            compiled = self._compile()
+            self._compiled = compiled, Watch(self, [*self._ingredients, *conditions], (Discretization,))
+        return self._compiled[0]
+
+    def _compile(self) -> Compiled:
+        raise NotImplementedError
+
+    def _fields(self) -> list[Array | float]:
+        if not isinstance(given := self.coefficients(), Mapping):
+            raise GsbpError('coefficients() must return a dictionary by name, such as {"depth": self.depth}.')
+        return [fixed_field(field, self.sbp, f"The {name}") for name, field in given.items()]
+
+
+def whole_fields(compiled: Compiled, u: Values) -> Array:
+    """A state as an array. In a system's state such as `(p, 0, 0)`, a number stands for a constant field."""
+    if isinstance(u, list | tuple) and len(u) == compiled.count > 1:
+        u = [np.full(compiled.sbp.size, part) if np.isscalar(part) else part for part in u]
+    return numeric_array(u, "The state")
+
+
+def flat_state(compiled: Compiled, u: Array) -> Array:
+    return field(u.reshape(-1) if u.shape == (compiled.count, compiled.sbp.size) else u, compiled.size, "The state")
+
+
+def _frozen(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _frozen(entry) for key, entry in value.items()}
+    if isinstance(value, tuple | list):
+        return tuple(map(_frozen, value))
+    return read_only(np.array(value)) if hasattr(value, "__array__") and not np.isscalar(value) else value
+
+
+def _is_plain(out: Array, size: int) -> bool:
+    """Whether the kernels can write straight to `out`."""
+    return isinstance(out, np.ndarray) and out.size == size and out.dtype == np.float64 and out.flags.carray
+
+
+def _require_room(out: Array, result: Array) -> None:
+    if (
+        not isinstance(out, np.ndarray)
+        or not out.flags.writeable
+        or not np.can_cast(result.dtype, out.dtype, "same_kind")
+    ):
+        raise GsbpError(f"out must be a writable NumPy array of {result.dtype}.")
+    if out.size != result.size:
+        raise GsbpError(f"out has length {out.size}, but the state has length {result.size}.")
