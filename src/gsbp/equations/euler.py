@@ -1,0 +1,149 @@
+"""The Euler equations of an ideal gas."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import gsbp
+
+if TYPE_CHECKING:
+    from gsbp.schemes.kinds import Array, Boundaries, Discretization, Given, State, Terms, Value, Values
+
+
+class Euler(gsbp.ConservationLaw):
+    """The state is `(ρ, ρv, E)`, with `p = (γ - 1) (E - ρ |v|² / 2)`.
+
+    Ranocha's flux conserves the entropy `-ρ s / (γ - 1)`, where `s = log p - γ log ρ`. `upwind=True` is Rusanov's
+    dissipation. `upwind="roe"` damps each wave at its own speed, so that a contact at rest stays as it is.
+
+    A condition is `"wall"` for slip, `"outflow"`, `("outflow", pressure)`, `("far_field", state)`, or the outer state.
+    """
+
+    gamma: float
+
+    def __init__(
+        self,
+        sbp: Discretization,
+        boundaries: Boundaries = None,
+        upwind: bool | str = True,
+        source: Given | None = None,
+        *,
+        gamma: float = 1.4,
+    ) -> None:
+        super().__init__(sbp, boundaries, upwind, source)
+        self.keep(gamma=gamma)
+        self.variables = ("density", *(f"momentum_{axis}" for axis in "xyz"[: sbp.mesh.dim]), "energy")
+
+    def coefficients(self) -> dict[str, Given]:
+        if np.ndim(gamma := self.field("gamma", positive=True)) or gamma <= 1:
+            raise gsbp.GsbpError(f"gamma must be one number above 1, such as 1.4, not {self.gamma!r}.")
+        if isinstance(self.upwind, str) and self.upwind != "roe":
+            raise gsbp.GsbpError(f"upwind must be True for Rusanov's dissipation, 'roe' or False, not {self.upwind!r}.")
+        return {}
+
+    def state(self, density: Values, velocity: Values, pressure: Values) -> Array:
+        """`(ρ, ρv, E)` from numbers or arrays. From numbers alone, it is a uniform state on all nodes."""
+        rho, *v, p = self.broadcast(density=density, velocity=velocity, pressure=pressure)
+        return np.array(self._conserved(rho, np.array(v), p))
+
+    def pressure(self, u: Values) -> Array:
+        return self._primitive(self.rows(u))[2]
+
+    def entropy(self, u: Values) -> float:
+        """The integral of `-ρ s / (γ - 1)`."""
+        rho, _, p = self._primitive(self.rows(u))
+        return float(self.sbp.integrate(-rho * (np.log(p) - self.gamma * np.log(rho)) / (self.gamma - 1)))
+
+    def flux(self, a: State, b: State, n: State) -> Terms:
+        (rho_a, v_a, p_a), (rho_b, v_b, p_b) = self._primitive(a), self._primitive(b)
+        n_a, n_b = sum(v_a * n) / 2, sum(v_b * n) / 2
+        mass = np.divide(*_log_mean(rho_a, rho_b)) * (n_a + n_b)
+        top, bottom = _log_mean(rho_a / p_a, rho_b / p_b)
+        energy = mass * (sum(v_a * v_b) / 2 + bottom / top / (self.gamma - 1)) + (p_a * n_b + p_b * n_a)
+        return [mass, *(mass / 2 * (v_a + v_b) + (p_a + p_b) / 2 * n), energy]
+
+    def speed(self, u: State, n: State) -> Value:
+        rho, v, p = self._primitive(u)
+        return abs(sum(v * n)) + np.sqrt(self.gamma * p / rho * sum(n * n))
+
+    def dissipation(self, a: State, b: State, n: State) -> Terms:
+        """Roe's is `½ Σ |λ| r rᵀ [entropy variables]` over scaled eigenvectors `r`, so it cannot raise the entropy."""
+        if self.upwind != "roe":
+            return super().dissipation(a, b, n)
+        (rho_a, v_a, p_a), (rho_b, v_b, p_b), gamma = self._primitive(a), self._primitive(b), self.gamma
+        rho, beta = np.divide(*_log_mean(rho_a, rho_b)), np.divide(*_log_mean(rho_a / p_a, rho_b / p_b))
+        area, v, c = np.sqrt(sum(n * n)), (v_a + v_b) / 2, np.sqrt(gamma / beta)
+        n, kinetic = n / area, sum(v * v) / 2
+        v_n, enthalpy = sum(v * n), c * c / (gamma - 1) + kinetic
+        jump = np.subtract(self.entropy_variables(b), self.entropy_variables(a))
+        shear = jump[1:-1] + v * jump[-1]
+        shear = abs(v_n) * (p_a + p_b) / 2 * (shear - sum(shear * n) * n)
+        total = np.stack([0 * rho, *shear, sum(v * shear)])
+        for sign, share, energy in ((-1, 1 / 2, enthalpy), (0, gamma - 1, kinetic), (1, 1 / 2, enthalpy)):
+            r = np.stack([np.ones_like(rho), *(v + sign * c * n), energy + sign * c * v_n])
+            # Sound takes the faster side's speed, so that a sonic point is damped too.
+            sides = [abs(sum(w * n) + sign * np.sqrt(gamma * p / d)) for d, w, p in map(self._primitive, (a, b))]
+            total = total + np.maximum(*sides) * (share / gamma * rho) * sum(r * jump) * r
+        return list(area / 2 * total)
+
+    def entropy_variables(self, u: State) -> list[Value]:
+        rho, v, p = self._primitive(u)
+        beta = rho / p
+        return [
+            self.gamma / (self.gamma - 1) + np.log(rho) + np.log(beta) / (self.gamma - 1) - beta * sum(v * v) / 2,
+            *(beta * v),
+            -beta,
+        ]
+
+    def conserved(self, v: State) -> Terms:
+        beta = -v[-1]
+        velocity = v[1:-1] * (1 / beta)
+        rho = np.exp(v[0] + beta * sum(velocity * velocity) / 2 - (self.gamma + np.log(beta)) / (self.gamma - 1))
+        return self._conserved(rho, velocity, rho * (1 / beta))
+
+    def positive(self, u: State) -> dict[str, Value]:
+        return {"density": u[0], "pressure": self._primitive(u)[2]}
+
+    def on_wall(self, u: State, n: State) -> Terms:
+        return [u[0], *(u[1:-1] - 2 * sum(u[1:-1] * n) / sum(n * n) * n), u[-1]]
+
+    def on_outflow(self, u: State, n: State, pressure: Value | None = None) -> Terms:
+        """The inner state, at the given pressure unless it leaves faster than sound."""
+        rho, v, p = self._primitive(u)
+        supersonic = 2 * sum(v * n) >= self.speed(u, n)
+        return list(u) if pressure is None else self._conserved(rho, v, np.where(supersonic, p, pressure))
+
+    def on_far_field(self, u: State, n: State, state: State) -> Terms:
+        """Each Riemann invariant, the entropy and the tangential velocity come from the side that they travel from."""
+        n, gamma = n / np.sqrt(sum(n * n)), self.gamma
+        (rho, v, p), (rho_far, v_far, p_far) = self._primitive(u), self._primitive(state)
+        c, c_far = np.sqrt(gamma * p / rho), np.sqrt(gamma * p_far / rho_far)
+        inner, far = (
+            [sum(w * n) + sign * 2 * a / (gamma - 1) for sign in (1, -1)] for w, a in ((v, c), (v_far, c_far))
+        )
+        outgoing = np.where(sum(v_far * n) + c_far > 0, inner[0], far[0])
+        incoming = np.where(sum(v * n) - c >= 0, inner[1], far[1])
+        v_n, sound = (outgoing + incoming) / 2, (gamma - 1) / 4 * (outgoing - incoming)
+        rho, v, c = (np.where(v_n > 0, own, other) for own, other in ((rho, rho_far), (v, v_far), (c, c_far)))
+        rho = rho * np.exp(2 / (gamma - 1) * np.log(sound / c))
+        return self._conserved(rho, v + (v_n - sum(v * n)) * n, rho * sound**2 / gamma)
+
+    def _primitive(self, u: State) -> tuple[Value, State, Value]:
+        v = u[1:-1] * (1 / u[0])
+        return u[0], v, (self.gamma - 1) * (u[-1] - sum(v * u[1:-1]) / 2)
+
+    def _conserved(self, rho: Value, v: State, p: Value) -> list[Value]:
+        return [rho, *(rho * v), p / (self.gamma - 1) + rho * sum(v * v) / 2]
+
+
+def _log_mean(a: Value, b: Value) -> tuple[Value, Value]:
+    """`(a - b) / x` with `x = log a - log b`, as a fraction. For a small `x` it is `{a} tanh(x/2) / (x/2)`, by Padé."""
+    x = np.log(a) - np.log(b)
+    square = x * x
+    close = square < 0.005
+    return (
+        np.where(close, (a + b) * (1 / 2 + square / 84), a - b),
+        np.where(close, 1 + square * (3 / 28 + square / 1680), x),
+    )

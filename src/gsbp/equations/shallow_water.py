@@ -1,0 +1,108 @@
+"""The shallow-water equations."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import gsbp
+
+if TYPE_CHECKING:
+    from gsbp.schemes.kinds import Array, Boundaries, Discretization, Given, State, Terms, Value, Values
+
+
+class ShallowWater(gsbp.ConservationLaw):
+    """`h_t + ∇ · (h v) = 0` and `(h v)_t + ∇ · (h v v) + g h ∇(h + b) = 0`. The state is `(h, h v)`.
+
+    The `bottom` `b` is a number, a field or a function of `(x, y)`, and may jump at faces. The flux conserves the
+    energy `h |v|² / 2 + g h (h / 2 + b)`, and a lake at rest stays so. There must be water everywhere.
+
+    A condition is `"wall"` for slip, `"outflow"`, `("outflow", depth)`, `("far_field", state)`, or the outer state.
+    """
+
+    gravity: float
+    bottom: Given
+
+    def __init__(
+        self,
+        sbp: Discretization,
+        boundaries: Boundaries = None,
+        upwind: bool = True,
+        source: Given | None = None,
+        *,
+        gravity: float = 9.81,
+        bottom: Given = 0,
+    ) -> None:
+        super().__init__(sbp, boundaries, upwind, source)
+        self.keep(gravity=gravity, bottom=bottom)
+        self.variables = ("depth", *(f"discharge_{axis}" for axis in "xyz"[: sbp.mesh.dim]))
+
+    def coefficients(self) -> dict[str, Given]:
+        if np.ndim(self.field("gravity", positive=True)):
+            raise gsbp.GsbpError("gravity must be one number, not a field.")
+        return {"bottom": self.bottom}
+
+    def state(self, depth: Values, velocity: Values) -> Array:
+        """`(h, h v)` from numbers or arrays. From numbers alone, it is a uniform state on all nodes."""
+        h, *v = self.broadcast(depth=depth, velocity=velocity)
+        return np.array([h, *(h * v)])
+
+    def entropy(self, u: Values) -> float:
+        """The integral of the energy."""
+        (h, *q), b = self.rows(u), self.field("bottom")
+        return float(self.sbp.integrate(np.sum(np.square(q), axis=0) / (2 * h) + self.gravity * h * (h / 2 + b)))
+
+    def flux(self, a: State, b: State, n: State) -> Terms:
+        mass = sum((a + b)[1:-1] * n) / 2
+        return [mass, *(mass / 2 * (_velocity(a) + _velocity(b)) + self.gravity / 2 * a[0] * b[0] * n)]
+
+    def nonconservative(self, a: State, b: State, n: State) -> Terms:
+        return [0 * a[0], *(self.gravity / 2 * a[0] * (b[-1] - a[-1]) * n)]
+
+    def speed(self, u: State, n: State) -> Value:
+        return abs(sum(_velocity(u) * n)) + np.sqrt(self.gravity * u[0] * sum(n * n))
+
+    def dissipation(self, a: State, b: State, n: State) -> Terms:
+        """Rusanov's, on the jump of the surface `h + b` in place of that of the depth."""
+        half, surface = np.maximum(self.speed(a, n), self.speed(b, n)) / 2, (b[0] + b[-1]) - (a[0] + a[-1])
+        v_a, v_b = _velocity(a), _velocity(b)
+        return [half * surface, *(half / 2 * ((v_a + v_b) * surface + (a[0] + b[0]) * (v_b - v_a)))]
+
+    def entropy_variables(self, u: State) -> Terms:
+        v = _velocity(u)
+        return [self.gravity * (u[0] + u[-1]) - sum(v * v) / 2, *v]
+
+    def conserved(self, v: State) -> Terms:
+        h = (v[0] + sum(v[1:-1] ** 2) / 2) / self.gravity - v[-1]
+        return [h, *(h * v[1:-1])]
+
+    def positive(self, u: State) -> dict[str, Value]:
+        return {"depth": u[0]}
+
+    def on_wall(self, u: State, n: State) -> Terms:
+        return [u[0], *(u[1:-1] - 2 * sum(u[1:-1] * n) / sum(n * n) * n)]
+
+    def on_outflow(self, u: State, n: State, depth: Value | None = None) -> Terms:
+        """The inner state, at the given depth unless it leaves faster than its waves."""
+        h = u[0] if depth is None else np.where(2 * sum(_velocity(u) * n) >= self.speed(u, n), u[0], depth)
+        return [h, *(h * _velocity(u))]
+
+    def on_far_field(self, u: State, n: State, state: State) -> Terms:
+        """Each Riemann invariant and the tangential velocity come from the side that they travel from."""
+        n, v, v_far = n / np.sqrt(sum(n * n)), _velocity(u), state[1:] / state[0]
+        c, c_far, inner, far = (
+            np.sqrt(self.gravity * u[0]),
+            np.sqrt(self.gravity * state[0]),
+            sum(v * n),
+            sum(v_far * n),
+        )
+        outgoing = np.where(far + c_far > 0, inner + 2 * c, far + 2 * c_far)
+        incoming = np.where(inner - c >= 0, inner - 2 * c, far - 2 * c_far)
+        v_n, h = (outgoing + incoming) / 2, (outgoing - incoming) ** 2 / (16 * self.gravity)
+        v = np.where(v_n > 0, v, v_far)
+        return [h, *(h * (v + (v_n - sum(v * n)) * n))]
+
+
+def _velocity(u: State) -> State:
+    return u[1:-1] * (1 / u[0])
