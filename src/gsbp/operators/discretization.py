@@ -78,6 +78,24 @@ class Discretization:
         """
         return dissipation(self.runner, speed)
 
+    def laplacian(self, kappa: ArrayLike = 1.0, dirichlet: bool | str | Sequence[str] = ()) -> Operator:
+        """`∇ · (κ ∇u)`, with `u = 0` on the boundaries named in `dirichlet`, or on all if it is True.
+
+        No flux passes the others. `kappa` is a number or a field, which may jump at faces. `P L` is symmetric and
+        negative semi-definite.
+        """
+        from gsbp.operators.laplacian import laplacian
+
+        return laplacian(self.runner, self.team, kappa, dirichlet)
+
+    def transfer(self, u: ArrayLike, other: "Discretization") -> Array:
+        """A field or a state on `other`, whose mesh has the same ancestor. Constants and mean values are kept."""
+        from gsbp.operators.transfer import transfer
+
+        if not isinstance(other, Discretization):
+            raise GsbpError(f"transfer(u, other) needs what discretize returns, not {other!r}.")
+        return transfer(self.data, u, other.data)
+
     def integrate(self, u: ArrayLike) -> float:
         """The integral of a field, or of a constant, over the domain."""
         return np.sum(self.P * field(np.broadcast_to(u, self.size) if np.isscalar(u) else u, self.size, "The field"))
