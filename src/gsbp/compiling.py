@@ -50,7 +50,7 @@ def cached_dispatcher(function: Callable[Arguments, Result], **options: bool) ->
         def save_overload(self, signature: "Signature", result: "CompileResult") -> None:
             library, context = result.library, result.target_context  # type: ignore[attr-defined]
             if not library.has_dynamic_globals:
-                store.write(name(signature, context), dumps(result._reduce()))  # noqa: SLF001
+                store.write(name(signature, context), dumps(result._reduce()))
 
     dispatcher = numba.njit(**options)(function)  # type: ignore[call-overload]
     dispatcher._cache = Cache()

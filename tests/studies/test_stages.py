@@ -1,5 +1,7 @@
 """The jobs' functions, called one after another through their files."""
 
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,16 +9,20 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.image import imread
 
 import gsbp
+from gsbp.cli import main
 from gsbp.storage.stored import save_mesh
 from gsbp.studies import resources
 from gsbp.studies.config.load import load_config
 from gsbp.studies.csv_files import write_csv
 from gsbp.studies.launching import shipped_configs
+from gsbp.studies.pages.field_figures import draw_errors, draw_exact, draw_mesh
 from gsbp.studies.published import published_errors
 from gsbp.studies.stages.meshes import build_mesh
 from gsbp.studies.stages.operators import assemble
+from gsbp.studies.stages.problems import coefficient
 from gsbp.studies.stages.rates import average_rate, write_convergence
 from gsbp.studies.stages.runs import differentiate, integrate
 from gsbp.studies.stages.time_error import judge_time_errors
@@ -168,3 +174,50 @@ def test_round_off_gets_no_rate_whatever_the_units(tmp_path, problem, rated):
     table = converged(own_study(tmp_path, text), tmp_path)
     assert (table["max_error"] > 0).all()
     assert table["rate"].notna().tolist() == [False, rated]
+
+
+def test_a_study_in_one_dimension_converges_and_is_drawn(tmp_path):
+    text = "mesh: {box: 4, bounds: [0, 1], refine: x < 0.5}, operators: {family: gauss, degree: 4}, levels: [2, 4]"
+    equation = "equation: {name: advection, velocity: 1 + x, exact: sin(5 * x - t), end_time: 0.3}"
+    study = own_study(tmp_path, f"{text}, {equation}")
+    table = converged(study, tmp_path, levels=(2, 4))
+    assert table["nodes"].tolist() == [60, 120]
+    assert table["rate"].iloc[-1] == pytest.approx(5, abs=0.4)
+    operator, picture = tmp_path / "operator.nc", [str(tmp_path / "a.png")]
+    draw_mesh(operator, None, picture)
+    draw_exact(operator, study.problem, None, picture)
+    draw_errors([study.cases["gauss_4_level4"].row], [operator], [tmp_path / "gauss_4_level4.nc"], None, picture)
+    assert imread(picture[0]).std() > 0.02
+
+
+@pytest.mark.parametrize("medium", ["speed: 2 + x", "speed: 2 + x, density: exp(y)", "density: 3"])
+def test_acoustics_converges_in_a_medium_that_varies(tmp_path, medium):
+    text = "mesh: {box: [2, 2]}, operators: {family: gauss, degree: 4}, levels: [2, 4]"
+    equation = f"equation: {{name: acoustics, {medium}, exact: [sin(x - t), cos(y + t), sin(x * y)], end_time: 0.1}}"
+    table = converged(own_study(tmp_path, f"{text}, {equation}"), tmp_path, levels=(2, 4))
+    assert table["rate"].iloc[-1] > 4
+
+
+def test_a_coefficient_that_jumps_at_a_face_takes_each_elements_side():
+    sbp = gsbp.discretize(gsbp.box((2,)), gsbp.lobatto(1))
+    assert coefficient("3 + sign(x)", sbp).tolist() == [2, 2, 4, 4]
+    assert coefficient("3 + x", sbp).tolist() == [2, 3, 3, 4]
+
+
+def test_a_mesh_file_is_joined_where_it_says_that_it_is_periodic(needs_gmsh, tmp_path, capsys):
+    (tmp_path / "a.geo").write_text(
+        "Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {1, 1, 0}; Point(4) = {0, 1, 0};\n"
+        "Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {4, 3}; Line(4) = {1, 4};\n"
+        "Curve Loop(1) = {1, 2, -3, -4}; Plane Surface(1) = {1};\n"
+        "Transfinite Curve{1:4} = 4; Transfinite Surface{1}; Recombine Surface{1};\n"
+        "Periodic Curve{2} = {4} Translate{1, 0, 0}; Periodic Curve{3} = {1} Translate{0, 1, 0};\n"
+    )
+    script = "import gmsh; gmsh.initialize(['gmsh', 'a.geo', '-2'], readConfigFiles=False, run=True)"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    rest = "operators: {family: gauss, degree: 4}, levels: 1, function: x"
+    assert not build_mesh(own_study(tmp_path, f"mesh: {{file: a.msh, periodic: yes}}, {rest}").mesh, 2).boundary_names
+    own_study(tmp_path, f"mesh: {{file: a.msh}}, {rest}")
+    assert "periodic: true" in load_config(tmp_path / "mine.yaml").warnings[0]
+    assert main(["check", str(tmp_path / "a.msh"), "--periodic", "--degree", "4"]) == 0
+    out, err = capsys.readouterr()
+    assert "18 conforming" in out and not err

@@ -26,10 +26,8 @@ class EquationKeys:
             raise (self.place / key).error(f"The {key} needs {count} on this mesh, one for each axis.")
         return components
 
-    def positive(self, key: str, default: float) -> float | str:
+    def positive(self, key: str) -> float | str:
         """A positive number, or a formula in space."""
-        if key not in self.values:
-            return default
         with (self.place / key).blamed():
             tree = parse(self.values[key], self.axes)
         if isinstance(tree, float) and tree <= 0:

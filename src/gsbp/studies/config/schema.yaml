@@ -69,6 +69,7 @@ properties:
             velocity: *formulas
             direction: {type: array, items: {type: number}}
             speed: {type: string}
+            density: {type: string}
             boundaries: {type: object, additionalProperties: {enum: [exact, wall, nonreflecting]}}
         published: {enum: [operator_accuracy, advection]}
         compare_with: {type: string}

@@ -9,6 +9,9 @@ from gsbp.studies.equations.kind import Data, kind_of
 from gsbp.studies.formulas import AXES, as_function
 from gsbp.studies.study import Spec
 
+# Of the way from a node to its element's centre.
+_INWARD = 1e-9
+
 
 def equation_of(problem: Spec, sbp: Discretization) -> Equation:
     """The equation whose boundary data and source make `exact` its solution."""
@@ -19,6 +22,15 @@ def equation_of(problem: Spec, sbp: Discretization) -> Equation:
 def at_nodes(formulas: list[str], sbp: Discretization, t: float = 0.0) -> Array:
     """The values of formulas, as `(formulas, nodes)`."""
     return np.stack([as_function(text, (*AXES[: len(sbp.x)], "t"))(*sbp.x, t) for text in formulas])
+
+
+def coefficient(value: float | str, sbp: Discretization) -> float | Array:
+    """A number, or the field of a formula. Where that jumps at a face, a node on the face takes its element's side."""
+    if not isinstance(value, str):
+        return value
+    function = as_function(value, AXES[: len(sbp.x)])
+    on_node, inside = function(*sbp.x), function(*(sbp.x + _INWARD * (sbp.mesh.centers[:, sbp.element] - sbp.x)))
+    return np.where(np.isclose(on_node, inside, rtol=1000 * _INWARD, atol=0), on_node, inside)
 
 
 def pointwise_error(computed: Array, exact: Array) -> Array:
