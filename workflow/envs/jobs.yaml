@@ -12,6 +12,7 @@ dependencies:
       - "certifi==2026.10.19.post1"
       - "cftime==1.6.7"
       - "charset-normalizer==3.5.3"
+      - "cloudpickle==3.1.3"
       - "colorama==0.4.6 ; sys_platform == 'win32'"
       - "conda-inject==1.3.2"
       - "configargparse==1.10.2"

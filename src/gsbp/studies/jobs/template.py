@@ -41,11 +41,13 @@ def serve(listener: socket.socket) -> None:
 
 def _load() -> None:
     """Import what most jobs use, and do once what numba and xarray put off until their first call."""
-    for name in ("snakemake.script", *(f"gsbp.studies.{stage}" for stage in _STAGES)):
+    for name in ("snakemake.script", "tqdm", *(f"gsbp.studies.{stage}" for stage in _STAGES)):
         import_module(name)
     import gsbp
     from gsbp.storage.stored import load_mesh, save_mesh
 
+    for name in ("solve", "Advection", "discretize", "gauss"):
+        getattr(gsbp, name)
     with tempfile.TemporaryDirectory() as folder:
         save_mesh(Path(folder, "mesh.nc"), gsbp.weave(2))
         load_mesh(Path(folder, "mesh.nc"))
