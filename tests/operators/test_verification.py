@@ -87,3 +87,9 @@ def test_accuracy_takes_out_the_shift_across_a_periodic_join(coupling):
         for flag in (True, False)
     )
     assert joined < 2 * open_
+
+
+def test_parallelograms_that_leave_gaps_at_hanging_nodes_are_no_affine_mesh():
+    mesh = gsbp.box((4, 4)).mapped(bend).refined(lambda x, y: (x > 0) & (y > 0))
+    result = gsbp.discretize(mesh, gsbp.lobatto(1), "rescaled").verify()
+    assert result.passed and result.free_stream > 1e-3

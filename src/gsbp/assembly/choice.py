@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable
 from math import prod
-from typing import Any
 
 import numpy as np
 import psutil
@@ -13,11 +12,13 @@ from gsbp.errors import GsbpError
 from gsbp.mesh.mesh import Mesh
 from gsbp.sbp1d.operator import Operator1D
 
+OperatorChoice = Operator1D | Iterable[Operator1D | Iterable[Operator1D]]
+
 # The kernels index nodes and face nodes with 32 bits.
 MAX_NODES = 5 * 10**8
 
 
-def chosen_layout(mesh: Mesh, operator: Any) -> Layout:
+def chosen_layout(mesh: Mesh, operator: OperatorChoice) -> Layout:
     """The layout for one operator, or for a sequence of one entry or one an element."""
     entries = [operator] if isinstance(operator, str) or not isinstance(operator, Iterable) else list(operator)
     if len(entries) not in (1, len(mesh)):
@@ -42,7 +43,7 @@ def chosen_layout(mesh: Mesh, operator: Any) -> Layout:
     return Layout(list(kinds), kind)
 
 
-def _along_axes(entry: Any, dim: int) -> Operators:
+def _along_axes(entry: Operator1D | Iterable[Operator1D], dim: int) -> Operators:
     operators = tuple(entry) if isinstance(entry, Iterable) else (entry,) * dim
     if len(operators) != dim or not all(isinstance(operator, Operator1D) for operator in operators):
         raise GsbpError(

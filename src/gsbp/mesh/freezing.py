@@ -6,7 +6,7 @@ import numpy as np
 
 from gsbp.arrays import EPS, Array, along, chunks, first_node
 from gsbp.mesh.geometry import Geometry
-from gsbp.mesh.shapes import Grids, Mapped, Polynomials, Shapes
+from gsbp.mesh.shapes import Grids, Joined, Mapped, Polynomials, Shapes
 from gsbp.sbp1d.spectral import spectral
 
 _DEGREES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32)
@@ -16,7 +16,7 @@ _MOST_POINTS = 10**7
 
 def frozen(geometry: Geometry) -> Geometry:
     """The same geometry without functions: mapped grid points, or each element's map as a polynomial to round-off."""
-    if not isinstance(geometry.shapes, Mapped):
+    if not isinstance(geometry.shapes, Mapped | Joined):
         return geometry
     if isinstance(geometry.base, Grids):
         return replace(geometry, shapes=_mapped_grids(geometry.shapes))

@@ -1,9 +1,10 @@
 """Meshes of axis-aligned boxes."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import psutil
+from numpy.typing import ArrayLike
 
 from gsbp.arrays import EPS, Array, chunks, components, real_array, whole_number
 from gsbp.errors import GsbpError
@@ -15,13 +16,14 @@ from gsbp.mesh.shapes import Space
 from gsbp.mesh.topology import Sides, Topology, with_default_name
 
 SIDE_NAMES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+Flags = bool | Sequence[bool]
 
 # Two faces are in one plane if they are this close, relative to the thinner box.
 _RELATIVE_GAP = 1e-8
 _BYTES_PER_ELEMENT = 600
 
 
-def box(shape: Any, bounds: Any = None, periodic: Any = False) -> Mesh:
+def box(shape: Sequence[int], bounds: ArrayLike | None = None, periodic: Flags = False) -> Mesh:
     """An interval, a rectangle or a cuboid cut into `shape` equal elements, with sides named `xmin`, `xmax`, ...
 
     `bounds` is one `(low, high)` pair an axis, by default `(-1, 1)`. `periodic` is one flag, or one an axis.
@@ -31,7 +33,7 @@ def box(shape: Any, bounds: Any = None, periodic: Any = False) -> Mesh:
     return from_boxes(*_cells([whole_number(n, "Each entry of the shape", 1) for n in shape], bounds), periodic)
 
 
-def weave(cells: int, bounds: Any = None, periodic: Any = False) -> Mesh:
+def weave(cells: int, bounds: ArrayLike | None = None, periodic: Flags = False) -> Mesh:
     """The basket weave: `cells × cells` squares, halved by horizontal and vertical lines in turn.
 
     Every edge between two squares is a two-to-one interface. `weave(8 * n)` is level `n` of the paper.
@@ -46,7 +48,7 @@ def weave(cells: int, bounds: Any = None, periodic: Any = False) -> Mesh:
     return from_boxes(lower, upper, periodic)
 
 
-def from_boxes(lower: Any, upper: Any, periodic: Any = False) -> Mesh:
+def from_boxes(lower: ArrayLike, upper: ArrayLike, periodic: Flags = False) -> Mesh:
     """Any tiling by axis-aligned boxes, from their corners as two `(elements, dim)` arrays.
 
     Free faces on the bounding box are named `xmin`, `xmax`, ..., and the others `boundary`.
@@ -81,7 +83,7 @@ def from_boxes(lower: Any, upper: Any, periodic: Any = False) -> Mesh:
     return mesh
 
 
-def _cells(shape: list[int], bounds: Any) -> tuple[Array, Array]:
+def _cells(shape: list[int], bounds: ArrayLike | None) -> tuple[Array, Array]:
     dim = len(shape)
     needed = np.prod(shape, dtype=float) * dim * _BYTES_PER_ELEMENT
     if needed > psutil.virtual_memory().total:

@@ -3,27 +3,32 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsbp.arrays import Array, read_only, require_arguments
 from gsbp.errors import GsbpError
+from gsbp.mesh.coarsening import coarsen
 from gsbp.mesh.ends import join_ends
 from gsbp.mesh.folds import folded_element, oriented
 from gsbp.mesh.geometry import Geometry
+from gsbp.mesh.lineage import NO_ORIGIN, Lineage, Overlay, overlay
 from gsbp.mesh.periodicity import join_periodic, require_translations
 from gsbp.mesh.refinement import refine
 from gsbp.mesh.shapes import Mapped
 from gsbp.mesh.topology import Topology
 
+Choice = ArrayLike | Callable[..., ArrayLike] | None
+
 
 class Mesh:
     """Intervals, quadrilaterals or hexahedra, and the overlaps of their faces. It knows no degree of the solution."""
 
-    def __init__(self, geometry: Geometry, topology: Topology) -> None:
+    def __init__(self, geometry: Geometry, topology: Topology, lineage: Lineage | None = None) -> None:
         self.geometry = geometry
         self.topology = topology
+        self.lineage = lineage or Lineage.of(geometry, topology)
 
     def __len__(self) -> int:
         return len(self.geometry)
@@ -47,7 +52,7 @@ class Mesh:
         """The names of the boundaries that are not periodic."""
         return tuple(self.topology.names)
 
-    def mapped(self, f: Callable[..., Any]) -> "Mesh":
+    def mapped(self, f: Callable[..., object]) -> "Mesh":
         """The mesh moved by `X = f(x)`, `(X, Y) = f(x, y)` or `(X, Y, Z) = f(x, y, z)`. `f` acts on arrays."""
         if not callable(f):
             raise GsbpError(f"The map must be a function such as `lambda x, y: (2 * x, y)`, not {f!r}.")
@@ -59,13 +64,32 @@ class Mesh:
             raise folded_element(geometry, int(np.flatnonzero(turned != np.sign(turned.sum() + 0.5))[0]))
         if self.dim > 1:
             require_translations(geometry, self.topology)
-        return Mesh(geometry, self.topology)
+        return Mesh(geometry, self.topology, self.lineage)
 
-    def refined(self, where: Any = None) -> "Mesh":
+    def refined(self, where: Choice = None) -> "Mesh":
         """The mesh with chosen elements halved along every axis. Call it again to go deeper.
 
         `where` is a mask over the elements, or a test `where(x, y)` of their centres. The default is all of them.
         """
+        return Mesh(*refine(self.geometry, self.topology, self.lineage, self._chosen(where)))
+
+    def coarsened(self, where: Choice = None) -> "Mesh":
+        """The mesh with `refined` undone, by one level, wherever all children of an element are chosen.
+
+        `where` is as for `refined`. Elements that were never refined stay as they are.
+        """
+        return Mesh(*coarsen(self.geometry, self.topology, self.lineage, self._chosen(where)))
+
+    def periodic(self, a: str, b: str) -> "Mesh":
+        """The mesh with boundaries `a` and `b` joined. They differ by a translation; their faces need not match."""
+        old, lineage = self.topology, self.lineage
+        new = join_ends(old, a, b) if self.dim == 1 else join_periodic(self.geometry, old, a, b)
+        added = np.arange(len(old.a), len(new.a))
+        origins = np.append(lineage.overlap_origin, np.where(lineage.level.any(), NO_ORIGIN, added))
+        kept = lineage.boundary_origin[~(old.names[a] | old.names[b])]
+        return Mesh(self.geometry, new, replace(lineage, overlap_origin=origins, boundary_origin=kept))
+
+    def _chosen(self, where: Choice) -> Array:
         if callable(where):
             require_arguments(where, "xyz"[: self.dim], "where")
         chosen = np.asarray(True if where is None else where(*self.centers) if callable(where) else where)
@@ -74,10 +98,9 @@ class Mesh:
                 f"where must give one True or False for each of the {len(self)} elements, "
                 f"not {chosen.dtype} values of shape {chosen.shape}."
             )
-        return Mesh(*refine(self.geometry, self.topology, np.broadcast_to(chosen, len(self))))
+        return np.broadcast_to(chosen, len(self))
 
-    def periodic(self, a: str, b: str) -> "Mesh":
-        """The mesh with boundaries `a` and `b` joined. They differ by a translation; their faces need not match."""
-        if self.dim == 1:
-            return Mesh(self.geometry, join_ends(self.topology, a, b))
-        return Mesh(self.geometry, join_periodic(self.geometry, self.topology, a, b))
+
+def common_cells(mesh: Mesh, other: Mesh) -> Overlay:
+    """Which element of one mesh lies in which of the other, and where. The two must have one ancestor."""
+    return overlay((mesh.geometry, other.geometry), (mesh.lineage, other.lineage))

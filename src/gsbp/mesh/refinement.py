@@ -6,13 +6,16 @@ import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.mesh.geometry import Geometry
+from gsbp.mesh.lineage import NO_ORIGIN, Lineage
 from gsbp.mesh.topology import Sides, Topology
 
 # An end this close to the middle of a face, relative to the overlap, is on it: no sliver is cut off.
 _SLIVER = 1e-9
 
 
-def refine(geometry: Geometry, topology: Topology, chosen: Array) -> tuple[Geometry, Topology]:
+def refine(
+    geometry: Geometry, topology: Topology, lineage: Lineage, chosen: Array
+) -> tuple[Geometry, Topology, Lineage]:
     """Replace each chosen element by its `2^dim` children, in C order. They keep the parent's map."""
     dim = geometry.dim
     counts = np.where(chosen, 2**dim, 1)
@@ -35,12 +38,23 @@ def refine(geometry: Geometry, topology: Topology, chosen: Array) -> tuple[Geome
     (boundary,), boundary_origin = _cut([topology.boundary], chosen)
     a, b, boundary = (_on_children(sides, chosen, first_child, bits) for sides in (a, b, boundary))
     below, axis = np.nonzero(lower_half)
-    return children, Topology(
+    refined = Topology(
         Sides.joined([a, Sides.whole(below, 2 * axis + 1, dim)]),
         Sides.joined([b, Sides.whole(below + bits[axis], 2 * axis, dim)]),
         np.concatenate([topology.periodic[overlap_origin], np.zeros(len(below), bool)]),
         boundary,
         {name: mask[boundary_origin] for name, mask in topology.names.items()},
+    )
+    return (
+        children,
+        refined,
+        Lineage(
+            lineage.ancestor[parent],
+            lineage.level[parent] + chosen[parent],
+            (lineage.index[parent] << chosen[parent, None]) + upper_half,
+            np.concatenate([lineage.overlap_origin[overlap_origin], np.full(len(below), NO_ORIGIN)]),
+            lineage.boundary_origin[boundary_origin],
+        ),
     )
 
 

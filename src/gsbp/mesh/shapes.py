@@ -11,7 +11,7 @@ from functools import cached_property
 import numba
 import numpy as np
 
-from gsbp.arrays import Array, along, components, real_array, rows_by_kind
+from gsbp.arrays import Array, along, chunks, components, real_array, rows_by_kind
 from gsbp.compiling import with_disk_cache
 from gsbp.errors import GsbpError
 from gsbp.mesh.rounding import Rounding
@@ -56,6 +56,34 @@ class Polynomials:
             basis = lagrange(self.reference, coords[k])
             values = along(basis[0] if len(basis) == 1 else basis, values, 2 + k)
         return np.moveaxis(values + corner, 1, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """The cells of `parts`, and after them cells that each consist of `2^dim` earlier ones, their `children`."""
+
+    parts: Polynomials
+    children: Array
+
+    def points(self, roots: Array, coords: Coords) -> Array:
+        dim, count = len(coords), len(self.parts.nodes)
+        own = [np.broadcast_to(axis, (len(roots), axis.shape[1])) for axis in coords]
+        points = np.empty((dim, len(roots), *(axis.shape[1] for axis in coords)))
+        plain = roots < count
+        if plain.any():
+            points[:, plain] = self.parts.points(roots[plain], [axis[plain] for axis in own])
+        # A grid on a joined cell is no grid on its parts, so it goes down point by point.
+        row, *within = np.indices(points[0, ~plain].shape).reshape(1 + dim, -1)
+        cell, at = roots[~plain][row], np.stack([axis[~plain][row, i] for axis, i in zip(own, within, strict=True)])
+        while (above := cell >= count).any():
+            half = at[:, above] > 0.5
+            cell[above] = self.children[cell[above] - count, (1 << np.arange(dim)[::-1]) @ half]
+            at[:, above] = 2 * at[:, above] - half
+        scattered = np.empty(at.shape)
+        for part in chunks(len(cell), self.parts.nodes[0].size, 2**19):
+            scattered[:, part] = self.parts.points(cell[part], list(at[:, part, None])).reshape(dim, -1)
+        points[:, ~plain] = scattered.reshape(dim, -1, *points.shape[2:])
+        return points
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +137,18 @@ class Mapped:
         return mapped
 
 
-Shapes = Space | Polynomials | Grids | Mapped
+Shapes = Space | Polynomials | Joined | Grids | Mapped
+
+
+def with_joined_cells(shapes: Shapes, children: Array) -> tuple[Shapes, Array]:
+    """The same shapes with one more cell for each row of `children`, and the numbers of those cells."""
+    if isinstance(shapes, Mapped):
+        inner, cells = with_joined_cells(shapes.inner, children)
+        return Mapped(inner, shapes.function), cells
+    old = Joined(shapes, children[:0]) if isinstance(shapes, Polynomials) else shapes
+    assert isinstance(old, Joined)
+    cells = len(old.parts.nodes) + len(old.children) + np.arange(len(children))
+    return Joined(old.parts, np.concatenate([old.children, children])), cells
 
 
 def thinned(points: Array, step: int) -> Array:

@@ -5,7 +5,6 @@ Face `2 * axis + side` of an element is where reference coordinate `axis` equals
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import numpy as np
 
@@ -42,7 +41,7 @@ class Sides:
     def __len__(self) -> int:
         return len(self.element)
 
-    def __getitem__(self, rows: Any) -> "Sides":
+    def __getitem__(self, rows: Array | slice) -> "Sides":
         return Sides(*(getattr(self, item.name)[rows] for item in fields(self)))
 
     @property

@@ -1,8 +1,7 @@
 """Fields at arbitrary points."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gsbp.arrays import EPS, Array, chunks, label_rows, outer, real_array
 from gsbp.assembly.data import OperatorData
@@ -25,7 +24,7 @@ class Evaluator:
         ]
         self._element, self._center, self._lower, self._upper = map(np.concatenate, zip(*cells, strict=True))
 
-    def __call__(self, u: Array, points: Any) -> Array:
+    def __call__(self, u: Array, points: ArrayLike) -> Array:
         points, dim = real_array(points, "points"), self._geometry.dim
         if dim == 1 and points.ndim < 2:
             points = points[None]

@@ -2,7 +2,7 @@
 
 from functools import reduce
 from math import prod
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,7 @@ from gsbp.assembly.data import OperatorData
 from gsbp.assembly.layout import Group, Layout
 from gsbp.assembly.patches import Patchwork
 
+Matrix: TypeAlias = Array | sparse.sparray
 diag = sparse.diags_array
 
 
@@ -65,34 +66,34 @@ def traces(layout: Layout, elements: Array | None = None) -> sparse.csr_array:
 def reference_Q(layout: Layout, axis: int) -> sparse.csr_array:
     """`Q_ξ` of every element, along the diagonal."""
 
-    def block(group: Group) -> Any:
+    def block(group: Group) -> Matrix:
         return _kron([op.sparse_Q if j == axis else diag(op.weights) for j, op in enumerate(group.operators)])
 
     entries = [_repeated(block(group), group.node_starts, group.node_starts) for group in layout.groups]
     return _from_entries(entries, (layout.size, layout.size))
 
 
-def _mortar(data: OperatorData, k: int) -> Any:
+def _mortar(data: OperatorData, k: int) -> Matrix:
     A, B = (interpolation(data.layout, data.inner, side) for side in (0, 1))
     S = sum(diag(M[k]) @ reference_Q(data.layout, axis) for axis, M in enumerate(data.M))
     S += A.T @ diag(data.inner_normals[k]) @ B
     return (S - S.T) / 2
 
 
-def _rescaled(data: OperatorData, k: int) -> Any:
+def _rescaled(data: OperatorData, k: int) -> Matrix:
     """The paper's `Q̄ - ½ Eᵀ P (N - N*) E`, over the faces of all elements, with `I` rescaled by `√j`."""
     layout, dim = data.layout, len(data.M)
     E, reference_weights = traces(layout), layout.face_weights()
     face = np.repeat(np.tile(np.arange(2 * dim), len(layout.kind)), np.diff(layout.face_table)[layout.kind].ravel())
     reference_normal = [(face // 2 == axis) * (2.0 * (face % 2) - 1) for axis in range(dim)]
 
-    Q: Any = 0
+    Q = sparse.csr_array((layout.size, layout.size))
     for axis, M in enumerate(data.M[:, k]):
         Q_reference = reference_Q(layout, axis)
         correction = E.T @ diag(reference_weights * reference_normal[axis]) @ (diag(E @ M) @ E - E @ diag(M))
         Q = Q + (Q_reference @ diag(M) + diag(M) @ Q_reference + correction) / 2
 
-    normal: Any = sum(sign * (E @ M.T).T for sign, M in zip(reference_normal, data.M, strict=True))
+    normal = np.sum([sign * (E @ M.T).T for sign, M in zip(reference_normal, data.M, strict=True)], axis=0)
     j = np.linalg.norm(normal, axis=0)
     j[j == 0] = 1  # A collapsed face has no normal and takes no part.
     A, B = from_faces(data.inner, 0), from_faces(data.inner, 1)
@@ -103,11 +104,11 @@ def _rescaled(data: OperatorData, k: int) -> Any:
     return Q - E.T @ diag(j * reference_weights) @ (N - (N @ projection - projection @ N) / 2) @ E / 2
 
 
-def _kron(factors: list[Any]) -> Any:
+def _kron(factors: list[Matrix]) -> Matrix:
     return reduce(lambda a, b: sparse.kron(a, b, format="coo"), map(sparse.coo_array, factors))
 
 
-def _repeated(block: Any, row_starts: Array, column_starts: Array) -> tuple[Array, Array, Array]:
+def _repeated(block: Matrix, row_starts: Array, column_starts: Array) -> tuple[Array, Array, Array]:
     block = sparse.coo_array(block)
     rows, columns = (row_starts[:, None] + block.row).ravel(), (column_starts[:, None] + block.col).ravel()
     return np.tile(block.data, len(row_starts)), rows, columns

@@ -11,6 +11,7 @@ import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.assembly.data import OperatorData
+from gsbp.assembly.metrics import face_normals
 from gsbp.engine.runner import Runner
 from gsbp.operators.accuracy import coordinate_error
 from gsbp.operators.boundary import Boundary
@@ -81,7 +82,7 @@ def verify(data: OperatorData, runner: Runner, D: Sequence[Operator], P: Array, 
         residuals.append([by_parts, (constant / scale).max(), conservation, constant.max()])
     by_parts, free_stream, conservation, max_D1 = map(float, np.max(residuals, axis=0))
     ipp = float(np.max([_adjointness(data, runner, u, v), _constants_defect(data)]))
-    required = CHECKS if data.coupling == "mortar" or affine else CHECKS[:2]
+    required = CHECKS if data.coupling == "mortar" or (affine and _faces_fit(data)) else CHECKS[:2]
     return Verification(
         by_parts, ipp, free_stream, conservation, max_D1, required, TOLERANCE, *coordinate_error(data, D)
     )
@@ -104,6 +105,17 @@ def _row_scale(data: OperatorData) -> tuple[Array, bool]:
         part.scatter(scale, stiffness * part.weights() / part.gather(data.P))
         affine &= bool((np.ptp(M, axis=nodes, keepdims=True) <= TOLERANCE / 10 * sizes[:, None]).all())
     return scale, affine
+
+
+def _faces_fit(data: OperatorData) -> bool:
+    """Whether both sides give each overlap its true normal. At degree 1, a curved mesh may still look affine."""
+    inner, faces = data.inner, face_normals(data.layout, data.M)
+    tolerance = TOLERANCE * np.linalg.norm(data.inner_normals, axis=0)
+    for number, side in enumerate(inner.sides):
+        weights = (-1) ** number * inner.weights() * inner.at_points(side.fraction)
+        if (np.abs(weights * [inner.sample(number, face) for face in faces] - data.inner_normals) > tolerance).any():
+            return False
+    return True
 
 
 def _adjointness(data: OperatorData, runner: Runner, u: Array, v: Array) -> float:

@@ -2,24 +2,32 @@
 
 import json
 from dataclasses import fields
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gsbp.arrays import Array
 from gsbp.mesh.freezing import frozen
 from gsbp.mesh.geometry import Geometry
+from gsbp.mesh.lineage import Lineage
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.shapes import Grids, Polynomials, Shapes, Space
 from gsbp.mesh.topology import Sides, Topology, tangential_axes
 
 _SIDES = {"a": "overlap", "b": "overlap", "boundary": "boundary_face"}
+_LINEAGE = {
+    "ancestor": ("element",),
+    "level": ("element",),
+    "index": ("element", "axis"),
+    "overlap_origin": ("overlap",),
+    "boundary_origin": ("boundary_face",),
+}
 
 
 def mesh_dataset(mesh: Mesh) -> xr.Dataset:
     geometry, topology = frozen(mesh.geometry), mesh.topology
     masks = np.array(list(topology.names.values()), np.int8).reshape(len(topology.names), len(topology.boundary))
-    variables: dict[str, Any] = {
+    variables: dict[str, tuple[str | tuple[str, ...], Array]] = {
         "root": ("element", geometry.roots),
         "lower": (("element", "axis"), geometry.lower),
         "upper": (("element", "axis"), geometry.upper),
@@ -31,6 +39,8 @@ def mesh_dataset(mesh: Mesh) -> xr.Dataset:
         for item in fields(Sides):
             values = getattr(getattr(topology, name), item.name)
             variables[f"{name}_{item.name}"] = (dimension, "tangent")[: values.ndim], values
+    if mesh.lineage.level.any():
+        variables |= {name: (axes, getattr(mesh.lineage, name)) for name, axes in _LINEAGE.items()}
     shapes = geometry.shapes
     if isinstance(shapes, Polynomials):
         variables["cell_points"] = (
@@ -73,7 +83,17 @@ def mesh_from(dataset: xr.Dataset) -> Mesh:
     names = dict(
         zip(json.loads(dataset.attrs["boundary_names"]), dataset["in_boundary"].values.astype(bool), strict=True)
     )
-    return Mesh(geometry, Topology(a, b, dataset["periodic"].values.astype(bool), boundary, names))
+    return Mesh(geometry, Topology(a, b, dataset["periodic"].values.astype(bool), boundary, names), _lineage(dataset))
+
+
+def _lineage(dataset: xr.Dataset) -> Lineage | None:
+    if "level" not in dataset:
+        return None
+    lineage = Lineage(**{name: dataset[name].values for name in _LINEAGE})
+    filled = np.bincount(lineage.ancestor, 0.5 ** (lineage.level * float(dataset.sizes["axis"])))
+    if not np.allclose(filled, 1) or (lineage.index >> lineage.level[:, None]).any():
+        raise ValueError("its elements do not fill those they were refined from")
+    return lineage
 
 
 def _shapes(dataset: xr.Dataset, dim: int) -> Shapes:
