@@ -4,6 +4,8 @@ import bz2
 import gzip
 import lzma
 import re
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -177,6 +179,11 @@ def test_unpacking_stops_at_the_limit(tmp_path, monkeypatch, suffix, packer):
     # Unpacking to the end would find the damage there.
     with pytest.raises(gsbp.GsbpError, match=r"unpacks to more than .* Unpack it"):
         read_text(tmp_path, f"a.{suffix}", (packer.compress(bytes(2**20)) * 10)[:-9])
+
+
+def test_a_workflow_finds_included_files_without_the_heavy_imports():
+    code = "import sys; from gsbp.readers import included_files; assert 'numba' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_paths_that_are_no_files_are_refused(tmp_path):

@@ -44,6 +44,7 @@ def test_periodic_sides_are_joined_on_request(gmsh, tmp_path, version, binary, d
     mesh = gsbp.read_mesh(path, periodic=True)
     assert mesh.boundary_names == ("boundary",) * (dim == 3)
     assert periodic_shifts(mesh) == [[0, 1, 0][:dim], [2, 0, 0][:dim]]
+    assert periodic_shifts(mesh.refined()) == periodic_shifts(mesh)
 
 
 @STORAGE
