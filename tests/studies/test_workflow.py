@@ -1,4 +1,5 @@
 import re
+import sys
 import zipfile
 from pathlib import Path
 
@@ -98,7 +99,9 @@ def test_a_mesh_file_is_found_beside_its_config_and_watched(project):
 
 def test_the_heavy_rules_have_benchmarks_and_the_report_says_where_the_time_went(quick):
     for job in ("mesh_level2", "operator_gauss_4_level2", "runs_gauss_4_level2"):
-        assert pd.read_csv(quick.results / f"advection/benchmarks/{job}.tsv", sep="\t")["s"].item() > 0
+        (row,) = pd.read_csv(quick.results / f"advection/benchmarks/{job}.tsv", sep="\t").itertuples()
+        assert row.s > 0
+        assert row.max_rss > 50 or sys.platform != "linux"  # Not the few megabytes of the script that waited.
     assert "The 31 jobs behind this report took" in (quick.results / "report.html").read_text()
 
 

@@ -19,8 +19,8 @@ SWITCH = "GSBP_WARM_START"
 ADDRESS = "GSBP_TEMPLATE"
 COPY = "GSBP_COPY"
 
-# A longer job gains little, and in a process of its own Snakemake's benchmark can watch it.
-_LONGEST_MS = 3000
+# A longer job gains little, and in a process of its own Snakemake's benchmark sees more of it.
+_LONGEST_MS = 10_000
 _FEWEST_JOBS = 3
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS")
 
@@ -43,10 +43,10 @@ def is_copy() -> bool:
     return os.environ.get(COPY) == str(os.getpid())
 
 
-def start_template(jobs: int) -> None:
-    """Start a template for the `jobs` that suit one. It ends with this process. Forking is safe only on Linux."""
+def start_template(jobs: int) -> bool:
+    """Whether a template started, for the `jobs` that suit one. It ends with this process. Only Linux forks safely."""
     if jobs < _FEWEST_JOBS or sys.platform != "linux" or os.environ.get(SWITCH) == "0":
-        return
+        return False
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         folder = tempfile.TemporaryDirectory(prefix="gsbp-")  # Only its owner may enter.
         listener.bind(os.path.join(folder.name, "template"))
@@ -60,6 +60,8 @@ def start_template(jobs: int) -> None:
         os.environ[ADDRESS] = json.dumps([sys.prefix, listener.getsockname()])
         atexit.register(folder.cleanup)
         atexit.register(template.communicate)  # Closes its input, and waits.
+        return True
+    return False
 
 
 def run_this_script(log_path: str) -> int:

@@ -1,5 +1,7 @@
 """What the workflow does before its rules are read, and before its first job."""
 
+import atexit
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +14,7 @@ from gsbp.studies.jobs import warm_start
 from gsbp.studies.launching import PIPELINE, config_path, make_interpreter_shell_safe
 from gsbp.studies.pages.earlier_report import REPORT, keep_other_report
 from gsbp.studies.recovery import recover
+from gsbp.studies.rules.benchmarks import correct_benchmark
 from gsbp.studies.rules.sweep import Sweep, refuse
 from gsbp.studies.terminal import events
 
@@ -40,7 +43,10 @@ def start(workflow: "Workflow", sweep: Sweep) -> None:
         logger.warning(notice, extra=events.NOTICE)
     work = {job: job.resources.get("work_ms") for job in jobs}
     if workflow.local_exec and not workflow.deployment_settings.deployment_method:
-        warm_start.start_template(sum(warm_start.suits(job.threads, work[job]) for job in jobs))
+        short = [job for job in jobs if warm_start.suits(job.threads, work[job])]
+        if warm_start.start_template(len(short)):
+            for job in (job for job in short if job.benchmark):
+                atexit.register(correct_benchmark, os.path.abspath(job.benchmark), os.path.abspath(job.log[0]))
     events.announce(events.Planned({job.jobid: events.Job(work[job] or 1, job.output[0], job.log[0]) for job in jobs}))
 
 
