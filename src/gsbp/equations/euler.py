@@ -58,22 +58,23 @@ class Euler(gsbp.ConservationLaw):
 
     def flux(self, a: State, b: State, n: State) -> Terms:
         (rho_a, v_a, p_a), (rho_b, v_b, p_b) = self._primitive(a), self._primitive(b)
-        n_a, n_b = sum(v_a * n) / 2, sum(v_b * n) / 2
-        mass = np.divide(*_log_mean(rho_a, rho_b)) * (n_a + n_b)
-        top, bottom = _log_mean(rho_a / p_a, rho_b / p_b)
-        energy = mass * (sum(v_a * v_b) / 2 + bottom / top / (self.gamma - 1)) + (p_a * n_b + p_b * n_a)
-        return [mass, *(mass / 2 * (v_a + v_b) + (p_a + p_b) / 2 * n), energy]
+        v_a, v_b, half_a, half_b = v_a / 2, v_b / 2, p_a / 2, p_b / 2
+        n_a, n_b = sum(v_a * n), sum(v_b * n)
+        mass = _log_mean(rho_a, rho_b) * (n_a + n_b)
+        internal = _log_mean(rho_a / p_a, rho_b / p_b, inverse=True) / (2 * self.gamma - 2)
+        energy = 2 * (mass * (sum(v_a * v_b) + internal) + (half_a * n_b + half_b * n_a))
+        return [mass, *(mass * (v_a + v_b) + (half_a + half_b) * n), energy]
 
     def speed(self, u: State, n: State) -> Value:
         rho, v, p = self._primitive(u)
-        return abs(sum(v * n)) + np.sqrt(self.gamma * p / rho * sum(n * n))
+        return abs(sum(v * n)) + np.sqrt(self.gamma * p * (1 / rho) * sum(n * n))
 
     def dissipation(self, a: State, b: State, n: State) -> Terms:
         """Roe's is `½ Σ |λ| r rᵀ [entropy variables]` over scaled eigenvectors `r`, so it cannot raise the entropy."""
         if self.upwind != "roe":
             return super().dissipation(a, b, n)
         (rho_a, v_a, p_a), (rho_b, v_b, p_b), gamma = self._primitive(a), self._primitive(b), self.gamma
-        rho, beta = np.divide(*_log_mean(rho_a, rho_b)), np.divide(*_log_mean(rho_a / p_a, rho_b / p_b))
+        rho, beta = _log_mean(rho_a, rho_b), _log_mean(rho_a / p_a, rho_b / p_b)
         area, v, c = np.sqrt(sum(n * n)), (v_a + v_b) / 2, np.sqrt(gamma / beta)
         n, kinetic = n / area, sum(v * v) / 2
         v_n, enthalpy = sum(v * n), c * c / (gamma - 1) + kinetic
@@ -138,12 +139,16 @@ class Euler(gsbp.ConservationLaw):
         return [rho, *(rho * v), p / (self.gamma - 1) + rho * sum(v * v) / 2]
 
 
-def _log_mean(a: Value, b: Value) -> tuple[Value, Value]:
-    """`(a - b) / x` with `x = log a - log b`, as a fraction. For a small `x` it is `{a} tanh(x/2) / (x/2)`, by Padé."""
-    x = np.log(a) - np.log(b)
-    square = x * x
-    close = square < 0.005
-    return (
-        np.where(close, (a + b) * (1 / 2 + square / 84), a - b),
-        np.where(close, 1 + square * (3 / 28 + square / 1680), x),
+def _log_mean(a: Value, b: Value, inverse: bool = False) -> Value:
+    """`(a - b) / log(a / b)`, or its inverse. Within 10 %, a series in `f = (a - b) / (a + b)` saves the logarithm."""
+    scale = 1 / (a + b)
+    f = (a - b) * scale
+    z, close = f * f, f * f < 0.0025
+    c = (
+        (2, 2 / 3, 2 / 5, 2 / 7, 2 / 9, 2 / 11)
+        if inverse
+        else (1 / 2, -1 / 6, -2 / 45, -22 / 945, -214 / 14175, -5098 / 467775)
     )
+    series = (c[0] + c[1] * z) + z * z * ((c[2] + c[3] * z) + z * z * (c[4] + c[5] * z))
+    top, bottom = a - b + close, np.log(a / b) + close
+    return np.where(close, (scale if inverse else a + b) * series, bottom / top if inverse else top / bottom)

@@ -12,7 +12,7 @@ import numpy as np
 from gsbp.arrays import Array
 from gsbp.engine.kernels.form import PairForm, Traces
 from gsbp.engine.plan.pair_sweep import Pairs
-from gsbp.engine.tracing.analysis import parts_of_only, substituted, without_division_by
+from gsbp.engine.tracing.analysis import parts_of_only, substituted
 from gsbp.engine.tracing.expression import Stack, Traced, Value, inputs, stack
 from gsbp.engine.tracing.formula import Formula
 
@@ -54,7 +54,6 @@ class Law:
 def pairs(law: Law, dim: int) -> Pairs:
     a, b, n, data, arguments = law.symbols(), law.symbols(), inputs(dim), inputs(law.data), list[float]()
     gains = law.pair(law.state(a), law.state(b), stack(n))
-    gains = without_division_by(without_division_by(gains, a), b)
     of_a, of_b = parts_of_only(gains, a), parts_of_only(gains, b)
     mirrored = substituted(of_b, dict(zip(b, a, strict=True)))
     prepared = list(dict.fromkeys([*of_a, *mirrored]))

@@ -36,16 +36,9 @@ def split(traced: TracedScheme, data: OperatorData) -> Split:
     results = analysis.substituted(traced.results, dict(zip(traced.totals, totals, strict=True)))
     corrected = {w: _of_traces(w, traced) for own in sums for w in own.vectors}
 
-    needed = set(
-        analysis.ordered(
-            [
-                *traced.interface[0],
-                *traced.interface[1],
-                *traced.boundary,
-                *(w for w in corrected.values() if w is not None),
-            ]
-        )
-    )
+    equations = [own.equation for own in sums if own.equation is not None]
+    penalties = [own[i] for own in (*traced.interface, traced.boundary) for i in equations]
+    needed = set(analysis.ordered([*penalties, *(w for w in corrected.values() if w is not None)]))
     seen = [w for k, w in enumerate(traced.seen) if any(side[k] in needed for side in traced.sides)]
     crossing = cast(list[Traced], list(dict.fromkeys([*corrected, *seen])))
     a, b, e = sides = [dict(zip(crossing, inputs(len(crossing)), strict=True)) for _ in range(3)]
@@ -98,6 +91,7 @@ def _sums(traced: TracedScheme, dim: int) -> tuple[list[_Sum], list[Value]]:
     """The sums, and each equation's volume terms and penalties in them."""
     sums: list[_Sum] = []
     known: dict[Traced, Value] = {}
+    seen = set(traced.seen)
 
     def lowered(value: Value, equation: int | None = None) -> Value:
         parts = analysis.combination(value)
@@ -112,7 +106,7 @@ def _sums(traced: TracedScheme, dim: int) -> tuple[list[_Sum], list[Value]]:
         for derivative in derivatives:
             w, axis = cast(tuple[Traced, int], derivative.operands)
             (only, factor), *others = analysis.combination(w).items() or [(w, 0)]
-            w, factor = (w, 1) if others or only is None else (only, factor)
+            w, factor = (w, 1) if others or only is None or w in seen else (only, factor)
             vectors.setdefault(w, np.zeros(dim))[axis] += factor * parts.pop(derivative)
         sums.append(own := _Sum({w: vector for w, vector in vectors.items() if vector.any()}, equation, Traced()))
         return sum((weight * (1 if part is None else remembered(part)) for part, weight in parts.items()), own.symbol)
@@ -124,7 +118,11 @@ def _sums(traced: TracedScheme, dim: int) -> tuple[list[_Sum], list[Value]]:
 
     penalties = zip(*traced.interface, traced.boundary, strict=True)
     penalised = [any(isinstance(term, Traced) or term != 0 for term in terms) for terms in penalties]
-    return sums, [lowered(value, i if penalised[i] else None) for i, value in enumerate(traced.volume)]
+    used = set(analysis.ordered(traced.results))
+    equations = enumerate(zip(traced.volume, traced.totals, strict=True))
+    return sums, [
+        lowered(value, i if penalised[i] else None) if total in used else 0 for i, (value, total) in equations
+    ]
 
 
 def _directions(sums: Sequence[_Sum], dim: int) -> tuple[Array, list[list[tuple[float, int, Traced]]]]:

@@ -4,8 +4,8 @@ An element's sites are its nodes and then its face nodes. One loop runs through 
 compiled once, whatever the degree. A task is `(batches, offsets, metrics, inverse_weights, table)`.
 """
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from itertools import combinations
 from math import prod
 
@@ -18,7 +18,9 @@ from gsbp.engine.kernels.form import PairForm
 from gsbp.engine.kernels.stages import Output
 from gsbp.engine.kernels.traces import face_ends, interpolated_stretches
 from gsbp.engine.tracing.calls import Call
-from gsbp.engine.tracing.vector import CACHE_LINE, INT32, Code, Integer, Memory, Registers, Vector
+from gsbp.engine.tracing.formula import Formula
+from gsbp.engine.tracing.phases import over_sites
+from gsbp.engine.tracing.vector import CACHE_LINE, INT32, Code, Index, Integer, Memory, Registers, Vector
 
 # A pair's normal is `weights[0] × metric vector number rows[0] + weights[1] × that of rows[1]`.
 PAIR = np.dtype([("sites", np.int32, 2), ("rows", np.int32, 2), ("weights", float, 2)])
@@ -61,15 +63,28 @@ class Sites:
         for variable in range(self._form.variables):
             self.residual(variable)[site] = 0.0
 
-    def prepare(self, site: Integer) -> None:
-        """Replace the site's state by what the pairs need of it."""
-        self.write(site, self._form.prepare(self._code, self.read(site, self._form.traces.count)))
+    def convert(self, formula: Formula, first: int, count: int, target: int) -> None:
+        """Apply a formula to the states of some sites, and write the results at the sites from `target` on."""
 
-    def pair(self, first: Integer, second: Integer, normal: Sequence[Vector]) -> None:
+        def write(n: Integer, values: list[Vector]) -> None:
+            self.write(n + target, values)
+
+        over_sites(self._code, formula, count, lambda n: self.read(n + first, formula.inputs), write)
+
+    def pairs(self, count: int, pair: Callable[[Integer], tuple[Integer, Integer, Sequence[Vector]]]) -> None:
+        """Add to the residuals. `pair` gives the two sites and the normal of each number."""
         form = self._form
-        gains = form.pair(self._code, [*self.read(first, form.prepared), *self.read(second, form.prepared), *normal])
-        self.add(first, gains[: form.variables])
-        self.add(second, gains[form.variables :])
+
+        def read(number: Integer) -> list[Vector]:
+            first, second, normal = pair(number)
+            return [*self.read(first, form.prepared), *self.read(second, form.prepared), *normal]
+
+        def write(number: Integer, gains: list[Vector]) -> None:
+            first, second, _ = pair(number)
+            self.add(first, gains[: form.variables])
+            self.add(second, gains[form.variables :])
+
+        over_sites(self._code, form.pair, count, read, write)
 
 
 def metric_rows(operators: Operators) -> int:
@@ -109,7 +124,6 @@ def element_pairs(code: Code, task: Memory, call: Call, operators: Operators, fo
     arrays, stretches = call.node_arrays(form.traces.counts), interpolated_stretches(operators)
     sites, output, pairs = Sites(code, call.array("work"), form), Output(code, call), len(pair_table(operators))
     length = metric_rows(operators) * dim
-    lines_a_pair = -(-length * code.lanes // (CACHE_LINE * pairs))
 
     for batch, offsets in Offsets.of_batches(code, task):
         metrics = Registers(task[2].memory(), code.lanes) + batch * length
@@ -125,21 +139,15 @@ def element_pairs(code: Code, task: Memory, call: Call, operators: Operators, fo
 
         for node in code.repeat(size):
             inverse_weights.prefetch(node)
+            for n in range(0, -(-length // size) * code.lanes, CACHE_LINE):
+                ((metrics + length + node * -(-length // size)).memory + n).prefetch()
             sites.clear(node)
         for first, count in _joined([(0, size), *((size + first, count) for first, count in stretches)]):
-            for site in code.repeat(count):
-                sites.prepare(site + first)
+            sites.convert(form.prepare, first, count, first)
         for node in code.loop(0, size, CACHE_LINE):
             output.prefetch([start + node for own in starts for start in own])
 
-        for number in code.loop(0, pairs):
-            for n in range(lines_a_pair):
-                ((metrics + length).memory + (number * lines_a_pair + n) * CACHE_LINE).prefetch()
-            entry = task[4] + number * PAIR.itemsize
-            integers, weights = entry.memory(INT32), entry.memory() + 2
-            a, b = (metrics + integers[2 + end] * dim for end in (0, 1))
-            normal = [weights.splat(code.lanes) * a[k] + (weights + 1).splat(code.lanes) * b[k] for k in range(dim)]
-            sites.pair(integers[0], integers[1], normal)
+        sites.pairs(pairs, partial(_from_table, task[4], metrics, dim))
 
         for axis, operator in enumerate(operators):
             for line, nodes in lines(code, shape, axis):
@@ -151,6 +159,13 @@ def element_pairs(code: Code, task: Memory, call: Call, operators: Operators, fo
         for i, own in enumerate(starts):
             for node, pieces in row_pieces(code, sites.residual(i), size):
                 output.store(pieces, [start + node for start in own])
+
+
+def _from_table(table: Index, metrics: Registers, dim: int, number: Integer) -> tuple[Index, Index, list[Vector]]:
+    entry = table + number * PAIR.itemsize
+    integers, weights = entry.memory(INT32), [(entry.memory() + 2 + end).splat(metrics.width) for end in (0, 1)]
+    a, b = (metrics + integers[2 + end] * dim for end in (0, 1))
+    return integers[0], integers[1], [weights[0] * a[k] + weights[1] * b[k] for k in range(dim)]
 
 
 def _joined(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -7,6 +7,7 @@ A task is `(batches, records, normals, matrices)`. A batch's record has a vector
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 from math import prod
 
 from gsbp.engine.kernels.batches import load_columns, rows, store_columns
@@ -15,6 +16,7 @@ from gsbp.engine.kernels.pair_elements import Sites
 from gsbp.engine.tracing.calls import Call
 from gsbp.engine.tracing.compilation import padded
 from gsbp.engine.tracing.formula import Formula
+from gsbp.engine.tracing.phases import over_sites
 from gsbp.engine.tracing.vector import CACHE_LINE, INT32, Code, Integer, Memory, Registers, Vector
 
 
@@ -107,12 +109,19 @@ class _Window:
         code, form, sites, count = self._code, self._form, self._sites, self._form.traces.count
         at_nodes, at_point = [code.registers(self._size) for _ in range(count)], code.registers(count)
         assert form.traces.back
-        for node in code.repeat(self._size):
-            values = form.opened(code, sites.read(node + self._nodes, count))
+
+        def keep(node: Integer, values: list[Vector]) -> None:
             sites.write(node + self._nodes, values[: form.prepared])
             sites.clear(node + self._nodes)
             for target, value in zip(at_nodes, values[form.prepared :], strict=True):
                 target[node] = value
+
+        def pair(number: Integer) -> tuple[Integer, Integer, list[Vector]]:
+            (node, point), dim = _unravelled(number, (self._size, self._count)), form.pair.inputs - 2 * form.prepared
+            weight = sign * self._weight(_unravelled(point, self._shape), _unravelled(node, self._side.nodes))
+            return node + self._nodes, point + self._prepared, [weight * normals[point * dim + k] for k in range(dim)]
+
+        over_sites(code, form.opened, self._size, lambda node: sites.read(node + self._nodes, count), keep)
         for point, index in _grid(code, self._shape):
             for n in range(count):
                 at_point[n] = 0.0
@@ -120,24 +129,20 @@ class _Window:
                 for n, field in enumerate(at_nodes):
                     at_point[n] += weight * field[node]
             sites.write(point + self.points, [at_point[n] for n in range(count)])
-        # Short loops of their own let the processor overlap these long chains.
-        for point in code.repeat(self._count):
-            sites.write(point + self.points, form.traces.back(code, sites.read(point + self.points, count)))
-        for point in code.repeat(self._count):
-            sites.write(point + self._prepared, form.prepare(code, sites.read(point + self.points, count)))
             sites.clear(point + self._prepared)
-        for point, index in _grid(code, self._shape):
-            dim = form.pair.inputs - 2 * form.prepared
-            normal = [sign * normals[point * dim + k] for k in range(dim)]
-            for node, weight in self._weights(index):
-                sites.pair(node + self._nodes, point + self._prepared, [weight * part for part in normal])
+        sites.convert(form.traces.back, self.points, self._count, self.points)
+        sites.convert(form.prepare, self.points, self._count, self._prepared)
+        sites.pairs(self._size * self._count, pair)
 
     def _weights(self, point: Sequence[Integer]) -> Iterator[tuple[Integer, Vector]]:
         """Loop over the window's nodes, with each one's share in a point."""
         for node, index in _grid(self._code, self._side.nodes):
-            entries = zip(self._matrices, point, self._side.nodes, index, strict=True)
-            first, *others = (matrix[q * count + n] for matrix, q, count, n in entries)
-            yield node, first * others[0] if others else first
+            yield node, self._weight(point, index)
+
+    def _weight(self, point: Sequence[Integer], node: Sequence[Integer]) -> Vector:
+        entries = zip(self._matrices, point, self._side.nodes, node, strict=True)
+        first, *others = (matrix[q * count + n] for matrix, q, count, n in entries)
+        return first * others[0] if others else first
 
     def _window(self, record: Memory, which: int) -> Iterator[tuple[Integer, list[Integer]]]:
         """Loop over the window's nodes, with each lane's place in the traces (0) or the fluxes (1)."""
@@ -163,6 +168,14 @@ def overlap_pairs(code: Code, task: Memory, call: Call, kind: PairPatch, form: P
     starts = [code.lanes * sum(side.record_length for side in kind.sides[:s]) for s in range(len(windows) + 1)]
     given = [code.registers(count) for _ in range(kind.data)]
 
+    def read(normals: Registers, point: Integer) -> list[Vector]:
+        states = [value for window in windows for value in sites.read(point + window.points, form.traces.count)]
+        return [*states, *(normals[point * dim + k] for k in range(dim)), *(values[point] for values in given)]
+
+    def write(point: Integer, gains: list[Vector]) -> None:
+        for n, gain in enumerate(gains):
+            sites.residual(n % m)[point + windows[n // m].points] = gain
+
     for batch in code.loop(0, task[0]):
         record = task[1].memory(INT32) + batch * (starts[-1] + code.lanes * (len(windows) == 1))
         normals = Registers(task[2].memory(), code.lanes) + batch * (count * dim)
@@ -174,12 +187,7 @@ def overlap_pairs(code: Code, task: Memory, call: Call, kind: PairPatch, form: P
             )
         for array, target in zip(call.rows("data", kind.data), given, strict=True):
             load_columns(code, rows(array, record + starts[-1], code.lanes), count, target)
-        for point in code.repeat(count):
-            states = [value for window in windows for value in sites.read(point + window.points, form.traces.count)]
-            normal = [normals[point * dim + k] for k in range(dim)]
-            gains = kind.across(code, [*states, *normal, *(values[point] for values in given)])
-            for n, gain in enumerate(gains):
-                sites.residual(n % m)[point + windows[n // m].points] = gain
+        over_sites(code, kind.across, count, partial(read, normals), write)
         for s, window in enumerate(windows):
             window.write(record + starts[s], call.rows("flux", m))
 
@@ -189,3 +197,7 @@ def _grid(code: Code, shape: Sequence[int]) -> Iterator[tuple[Integer, list[Inte
     for i in code.repeat(shape[0]):
         for j in code.repeat(prod(shape[1:])):
             yield i * prod(shape[1:]) + j, [i, j][: len(shape)]
+
+
+def _unravelled(number: Integer, shape: Sequence[int]) -> list[Integer]:
+    return [number // shape[1], number + number // shape[1] * -shape[1]] if shape[1:] else [number]

@@ -12,7 +12,9 @@ from gsbp.engine.kernels.algebra import dot, multiply
 from gsbp.engine.kernels.batches import Offsets, batches_ahead, lines, load_columns, load_nodes, store_columns
 from gsbp.engine.kernels.form import Traces
 from gsbp.engine.tracing.calls import Call
-from gsbp.engine.tracing.vector import Code, Memory, Registers
+from gsbp.engine.tracing.formula import Formula
+from gsbp.engine.tracing.phases import over_sites
+from gsbp.engine.tracing.vector import Code, Integer, Memory, Registers, Vector
 
 # A longer formula gets a loop of its own, and is staged once.
 _SHORT_FORMULA = 12
@@ -58,17 +60,26 @@ def element_traces(code: Code, task: Memory, call: Call, operators: Operators, f
         else:
             for n in reads:
                 load_columns(code, offsets.nodes(arrays[n]), size, nodal[n], [later.nodes(arrays[n])])
-            for node in code.repeat(size if form.back is None or converted else 0):
-                for target, value in zip(inside, form.there(code, [field[node] for field in nodal]), strict=True):
-                    target[node] = value
+            if form.back is None or converted:
+                convert(code, form.there, size, nodal, inside)
         _to_faces(code, operators, nodal if form.back else inside, inside, traces)
         for first, count in converted:
-            for site in code.repeat(count) if form.back else ():
-                assert form.back
-                for target, value in zip(traces, form.back(code, [face[site + first] for face in traces]), strict=True):
-                    target[site + first] = value
+            if form.back:
+                convert(code, form.back, count, *[[face + first for face in traces]] * 2)
         for face, array in zip(traces, call.rows("traces", form.count), strict=True):
             store_columns(code, offsets.traces(array), faces[-1], face, [later.traces(array)])
+
+
+def convert(
+    code: Code, formula: Formula, count: int, sources: Sequence[Registers], targets: Sequence[Registers]
+) -> None:
+    """Apply a formula at `count` places."""
+
+    def write(place: Integer, values: list[Vector]) -> None:
+        for target, value in zip(targets, values, strict=True):
+            target[place] = value
+
+    over_sites(code, formula, count, lambda place: [source[place] for source in sources], write)
 
 
 def _to_faces(

@@ -53,17 +53,17 @@ def evaluated(roots: Sequence[Value], arrays: Mapping[Traced, Array]) -> list[Ar
 
 
 def parts_of_only(roots: Sequence[Value], sources: Collection[Traced]) -> list[Traced]:
-    """The largest parts of `roots` that depend on `sources` alone, less their cheap last steps."""
+    """The largest parts of `roots` that depend on `sources` alone. Of those a cheap step apart, their common origin."""
     inside = _depending_only_on(roots, sources)
     wanted = [root for root in roots if isinstance(root, Traced)]
     wanted += [operand for node in ordered(roots) if node not in inside for operand in traced_operands(node)]
-    parts: dict[Traced, None] = {}
-    for node in wanted:
-        if node in inside:
-            while node.operation in _CHEAP and len(operands := traced_operands(node)) == 1:
-                node = operands[0]
-            parts[node] = None
-    return list(parts)
+    by_origin: dict[Traced, set[Traced]] = {}
+    for node in (node for node in wanted if node in inside):
+        origin = node
+        while origin.operation in _CHEAP and len(operands := traced_operands(origin)) == 1:
+            origin = operands[0]
+        by_origin.setdefault(origin, set()).add(node)
+    return [parts.pop() if len(parts) == 1 else origin for origin, parts in by_origin.items()]
 
 
 def without_division_by(roots: Sequence[Value], sources: Collection[Traced]) -> list[Value]:

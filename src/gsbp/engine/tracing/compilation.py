@@ -49,6 +49,7 @@ def kernel_address(kernel: Kernel, *constants: Hashable) -> int:
     """The address of `kernel(code, task, call, *constants)`, as a C function of the task, the call and the scratch."""
     module = ir.Module()
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [INT64] * 3), _NAME)
+    function.attributes.alignstack = 64  # Or spilled vectors straddle cache lines.
     builder = ir.IRBuilder(function.append_basic_block())
     task, table, scratch = (Index(builder, address).memory(INT64) for address in function.args)
     call = Call(table, scratch)

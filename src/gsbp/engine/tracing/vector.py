@@ -221,6 +221,10 @@ class Code:
         builder.branch(test)
         builder.position_at_end(after)
 
+    def smaller(self, a: Integer, b: Integer) -> Index:
+        first, second = _integer(a), _integer(b)
+        return Index(self.builder, self.builder.select(self.builder.icmp_signed("<", first, second), first, second))
+
     def repeat(self, count: int) -> Iterator[Integer]:
         """A loop of known length, which disappears if that is 0 or 1."""
         return iter(range(count)) if count <= 1 else self.loop(0, count)
@@ -229,6 +233,19 @@ class Code:
     def when(self, flag: Index, false: bool = False) -> Iterator[None]:
         """A block that runs if `flag` is not zero, or with `false` if it is."""
         with self.builder.if_then(self.builder.icmp_signed("==" if false else "!=", flag.value, INT64(0))):
+            yield
+
+    @contextmanager
+    def when_any(self, truths: Vector, false: bool = False) -> Iterator[None]:
+        """A block that seldom runs: if any lane is not zero, or with `false` if any is."""
+        builder, zero = self.builder, truths.like(0).value
+        lanes = (
+            builder.fcmp_ordered("==", truths.value, zero)
+            if false
+            else builder.fcmp_unordered("!=", truths.value, zero)
+        )
+        bits = builder.bitcast(lanes, ir.IntType(truths.width))
+        with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0)), likely=False):
             yield
 
     def registers(self, count: int, width: int | None = None) -> Registers:
