@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gsbp.equations.advection import Advection
     from gsbp.equations.burgers import Burgers
     from gsbp.equations.euler import Euler
+    from gsbp.equations.navier_stokes import NavierStokes
     from gsbp.equations.shallow_water import ShallowWater
     from gsbp.errors import BlowUpError, GsbpError
     from gsbp.mesh.generators import box, from_boxes, weave
@@ -37,6 +38,7 @@ __all__ = [
     "Equation",
     "Euler",
     "GsbpError",
+    "NavierStokes",
     "ShallowWater",
     "box",
     "discretize",

@@ -1,7 +1,7 @@
 """An equation as it is run: its sweeps, its data in time, and what time stepping needs to know of it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -28,6 +28,13 @@ class Forcing(NamedTuple):
         return Forcing([*map(take, self.boundary)], None if self.source is None else take(self.source).copy())
 
 
+class Addend(Protocol):
+    """Terms with sweeps of their own, such as viscous ones."""
+
+    def passes(self, u: Array, source: Array | None, data: Array) -> list[Pass]:
+        """The last one's `out` is these terms plus the source."""
+
+
 class Compiled:
     """States are flat. Scaling a state and its data by `s` scales the rates by `s^degree`, unless that is None."""
 
@@ -41,6 +48,7 @@ class Compiled:
         self.name, self.sbp, self.count, self.size = name, sbp, count, count * sbp.size
         self.sweep, self.plan, self.conditions = sweep, Plan(sbp.runner.tiling), conditions
         self.source = None if source is None else Data(source, sbp.x, count, "The source")
+        self.addends: list[Addend] = []
         self.masses: list[Array | float] = [1] * count
         # The spectral radius at unit size, once time stepping has estimated it.
         self.radius: float | None = None
@@ -54,7 +62,17 @@ class Compiled:
 
     def passes(self, u: Array, out: Array, forcing: Forcing | None, stage: Stage | None = None) -> list[Pass]:
         """One right-hand side, for the plan. Without `forcing`, data and source are zero."""
-        return [Pass(self.sweep, u, out, None, forcing and forcing.source, self.data(forcing), stage)]
+        data = self.data(forcing)
+        before, source = self.addend_passes(u, forcing, data)
+        return [*before, Pass(self.sweep, u, out, None, source, data, stage)]
+
+    def addend_passes(self, u: Array, forcing: Forcing | None, data: Array) -> tuple[list[Pass], Array | None]:
+        """The passes that come before the main one, and the source that they leave for it."""
+        passes, source = [], forcing.source if forcing else None
+        for addend in self.addends:
+            passes += addend.passes(u, source, data)
+            source = passes[-1].out
+        return passes, source
 
     def data(self, forcing: Forcing | None) -> Array:
         return self.conditions.table(forcing.boundary, self.marked) if forcing and forcing.boundary else self._no_data

@@ -25,10 +25,11 @@ _LARGE_BLOCK = 40
 
 @dataclass(frozen=True)
 class Waves:
-    """A law's traced `speed(u, n)` and `positive(u)`."""
+    """A law's traced `speed(u, n)`, `positive(u)` and, if it is viscous, `diffusivity(u)`."""
 
     speed: Callable[[Stack, Stack], Value]
     positive: Callable[[Stack], dict[str, Value]]
+    diffusivity: Callable[[Stack], Value] | None = None
 
 
 class CompiledLaw(Compiled):
@@ -49,9 +50,14 @@ class CompiledLaw(Compiled):
         state, metrics, scales = law.state(self._symbols), [inputs(dim) for _ in range(dim)], inputs(dim)
         self._positive = waves.positive(state)
         frequency: Value = sum(scale * waves.speed(state, stack(m)) for scale, m in zip(scales, metrics, strict=True))
+        stiffness = inputs(1 if waves.diffusivity else 0)
+        frequency += stiffness[0] * waves.diffusivity(state) if waves.diffusivity else 0
+        self._viscous = bool(stiffness)
         for value in self._positive.values():
             frequency = apply("where", apply("greater", value, 0), frequency, np.nan)
-        self._frequencies = Pointwise([*self._symbols, *(m for row in metrics for m in row), *scales], [frequency])
+        self._frequencies = Pointwise(
+            [*self._symbols, *(m for row in metrics for m in row), *scales, *stiffness], [frequency]
+        )
 
     def frequencies(self, u: Array) -> Array:
         """At each node, the spectral radius that its waves give. It is NaN where the state is not physical."""
@@ -69,23 +75,28 @@ class CompiledLaw(Compiled):
 
     @cached_property
     def _scales(self) -> Array:
-        """For each axis, the radius of its operator over the Jacobian."""
-        scales = np.empty_like(self.sbp.x)
+        """For each axis, the radius of its operator over the Jacobian. Then, for viscous terms, that of a Laplacian."""
+        dim = len(self.sbp.x)
+        scales = np.empty((dim + self._viscous, self.sbp.size))
         for part in self.sbp.data.layout.parts():
             inverse = part.weights() / part.gather(self.sbp.P)
-            part.scatter(scales, np.multiply.outer([_radius(operator) for operator in part.operators], inverse))
+            radii = np.multiply.outer([_radii(operator) for operator in part.operators], inverse)
+            part.scatter(scales[:dim], radii.max(axis=1))
+            if self._viscous:
+                rows = radii[:, 1:] * part.gather(self.sbp.data.M)
+                part.scatter(scales[dim], np.abs(np.einsum("ik...,jk...->ij...", rows, rows)).sum(axis=(0, 1)))
         return scales
 
 
 @cache
-def _radius(operator: Operator1D) -> float:
-    """That of advection at unit speed along a row of such elements, with or without upwinding."""
+def _radii(operator: Operator1D) -> Array:
+    """The spectral radii of advection at unit speed along a row of such elements, with upwinding and without."""
     if not operator.spectral and operator.size > _LARGE_BLOCK:
-        return _radius(finite_difference(2 * operator.degree, _LARGE_BLOCK)) * (operator.size - 1) / (_LARGE_BLOCK - 1)
+        return _radii(finite_difference(2 * operator.degree, _LARGE_BLOCK)) * (operator.size - 1) / (_LARGE_BLOCK - 1)
     left, right, phases = operator.left, operator.right, np.exp(1j * np.linspace(0, np.pi, 9))[:, None, None]
     behind, ahead = (
         np.outer(left, left) - np.outer(left, right) / phases,
         np.outer(right, right) - np.outer(right, left) * phases,
     )
-    matrices = np.concatenate([operator.Q + behind, operator.Q + (behind - ahead) / 2]) / operator.weights[:, None]
-    return float(np.abs(np.linalg.eigvals(matrices)).max())
+    matrices = np.array([operator.Q + behind, operator.Q + (behind - ahead) / 2]) / operator.weights[:, None]
+    return np.abs(np.linalg.eigvals(matrices)).max(axis=(1, 2))

@@ -18,6 +18,7 @@ from gsbp.schemes.data import Given, Values
 from gsbp.schemes.kinds import State, Terms
 from gsbp.schemes.law_checks import require_sound
 from gsbp.schemes.system import System
+from gsbp.schemes.viscosity import Viscosity, ViscousFlux
 
 
 class ConservationLaw(System):
@@ -31,10 +32,15 @@ class ConservationLaw(System):
     `("outflow", {"pressure": p})`, the method gets `p` as an argument. Only a wall is ever without dissipation.
     """
 
-    _ingredients = (
+    _ingredients: tuple[str, ...] = (
         *System._ingredients,
         *("upwind", "flux", "speed", "dissipation", "nonconservative", "entropy_variables", "conserved", "positive"),
+        "diffusivity",
     )
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        cls._ingredients += tuple(name for name in dir(cls) if name.startswith("viscous_"))
 
     def __init__(
         self, sbp: Discretization, boundaries: Boundaries = None, upwind: bool | str = True, source: Given | None = None
@@ -74,6 +80,18 @@ class ConservationLaw(System):
         """What must stay positive, by name. A run stops if it does not."""
         return {}
 
+    def viscous_flux(self, u: State, gradient: State) -> Sequence[Terms] | None:
+        """`F` in `u_t + ∇ · f = ∇ · F`, a row an axis. `gradient[k]` is the entropy variables' slope along axis `k`.
+
+        A given state holds for these terms too. Through any other condition no viscous flux passes, unless a method
+        such as `viscous_on_wall(v, flux, n)` turns the inner entropy variables and flux along `n` into the boundary's.
+        """
+        return None
+
+    def diffusivity(self, u: State) -> Array | float:
+        """The largest diffusion coefficient of `viscous_flux`, for the time step."""
+        raise GsbpError(f"{type(self).__name__} has a viscous flux, so it must have a method diffusivity(self, u).")
+
     def on_outflow(self, u: State, n: State) -> Terms:
         """The inner state."""
         return list(u[: len(self.variables)])
@@ -104,10 +122,14 @@ class ConservationLaw(System):
                 "free stream. Leave `coupling` out of discretize."
             )
         conditions = Conditions(self, sbp, self._boundaries, len(self.variables), np.ones(len(sbp.boundary.P), bool))
-        law, waves = self._law(conditions), Waves(lambda u, n: trace(self.speed, 1, u, n)[0], self._positive)
+        law, viscous = self._law(conditions), type(self).viscous_flux is not ConservationLaw.viscous_flux
+        diffusivity = (lambda u: trace(self.diffusivity, 1, u)[0]) if viscous else None
+        waves = Waves(lambda u, n: trace(self.speed, 1, u, n)[0], self._positive, diffusivity)
         require_sound(name, law, lambda *pair: trace(self.flux, law.variables, *pair), waves, sbp.mesh.dim)
         sweep = PairSweep(sbp.data, sbp.runner.tiling, pairs(law, sbp.mesh.dim))
-        return CompiledLaw(name, sbp, sweep, conditions, self._source, law, waves)
+        compiled = CompiledLaw(name, sbp, sweep, conditions, self._source, law, waves)
+        compiled.addends += [Viscosity(sbp, law, self._viscous(conditions))] if viscous else []
+        return compiled
 
     def _law(self, conditions: Conditions) -> Law:
         count = len(self.variables)
@@ -136,6 +158,22 @@ class ConservationLaw(System):
             data=conditions.rows + 1,
             fields=self._fields(),
         )
+
+    def _viscous(self, conditions: Conditions) -> ViscousFlux:
+        count, dim = len(self.variables), self.sbp.mesh.dim
+
+        def boundary(v: Stack, flux: Stack, n: Stack, data: Sequence[Value]) -> list[Value]:
+            def terms(kind: Kind) -> list[Value]:
+                given = kind.bound(data)
+                if kind.method is None:
+                    return [*trace(self.entropy_variables, count, stack([*given["state"], *v[count:]])), *flux]  # type: ignore[misc]
+                if method := getattr(self, f"viscous_{kind.method}", None):
+                    return trace(method, (2, count), v, flux, n, **given)
+                return [*v[:count], *[0] * count]
+
+            return conditions.chosen(data[-1], terms)
+
+        return ViscousFlux(lambda u, gradient: trace(self.viscous_flux, (dim, count), u, gradient), boundary)
 
     def _positive(self, u: Stack) -> dict[str, Value]:
         if not isinstance(named := self.positive(u), Mapping):

@@ -1,0 +1,87 @@
+"""The compressible Navier-Stokes equations of an ideal gas."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import gsbp
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from gsbp.schemes.kinds import Boundaries, Discretization, Given, State, Terms, Value
+
+
+class NavierStokes(gsbp.Euler):
+    """`Euler` with the stress `μ (∇v + ∇vᵀ - ⅔ ∇ · v)` and the heat flux `-μ c_p ∇T / Pr`, where `T = p / (ρ R)`.
+
+    The dynamic `viscosity` `μ` is a number, or a formula in the temperature such as Sutherland's.
+
+    A `"wall"` has no slip, is at rest and lets no heat pass. `("wall", {"velocity": w, "temperature": T})` makes it
+    slide along itself, or isothermal, or both. `"slip"` has no friction, as a plane of symmetry. A given state holds
+    for the viscous terms too, and no stress or heat passes an outflow or a far field.
+    """
+
+    viscosity: float | Callable[[Value], Value]
+    prandtl: float
+    gas_constant: float
+
+    def __init__(
+        self,
+        sbp: Discretization,
+        boundaries: Boundaries = None,
+        upwind: bool | str = True,
+        source: Given | None = None,
+        *,
+        viscosity: float | Callable[[Value], Value],
+        prandtl: float = 0.72,
+        gamma: float = 1.4,
+        gas_constant: float = 1.0,
+    ) -> None:
+        super().__init__(sbp, boundaries, upwind, source, gamma=gamma)
+        self.keep(viscosity=viscosity, prandtl=prandtl, gas_constant=gas_constant)
+
+    def coefficients(self) -> dict[str, Given]:
+        for name in ("prandtl", "gas_constant", *([] if callable(self.viscosity) else ["viscosity"])):
+            if np.ndim(self.field(name, positive=True)):
+                raise gsbp.GsbpError(f"{name} must be one number, not a field.")
+        return super().coefficients()
+
+    def viscous_flux(self, u: State, gradient: State) -> list[Terms]:
+        """The entropy variables end in `β v` and `-β`, where `1 / β = p / ρ`."""
+        rho, v, p = self._primitive(u)
+        RT, axes = p * (1 / rho), range(len(v))
+        mu = self._viscosity(RT) * RT
+        strain = [gradient[k][1:-1] + v * gradient[k][-1] for k in axes]
+        bulk = 2 / 3 * sum(strain[k][k] for k in axes)
+        stress = [mu * np.stack([strain[k][j] + strain[j][k] - bulk * (j == k) for j in axes]) for k in axes]
+        conduction = self.gamma / ((self.gamma - 1) * self.prandtl) * mu * RT
+        return [[0 * rho, *stress[k], sum(stress[k] * v) + conduction * gradient[k][-1]] for k in axes]
+
+    def diffusivity(self, u: State) -> Value:
+        rho, _, p = self._primitive(u)
+        return max(4 / 3, self.gamma / self.prandtl) * self._viscosity(p / rho) / rho
+
+    def on_wall(self, u: State, n: State, velocity: State | None = None, temperature: Value | None = None) -> Terms:
+        return super().on_wall(u, n)
+
+    def viscous_on_wall(
+        self, v: State, flux: State, n: State, velocity: State | None = None, temperature: Value | None = None
+    ) -> tuple[Terms, Terms]:
+        if velocity is not None and np.shape(velocity) != np.shape(n):
+            raise gsbp.GsbpError(f"A wall's velocity must have {len(n)} components.")
+        w = 0 * n if velocity is None else velocity - sum(velocity * n) / sum(n * n) * n
+        beta = -v[-1] if temperature is None else 1 / (self.gas_constant * temperature)
+        return [v[0], *(beta * w), -beta], [*flux[:-1], sum(w * flux[1:-1]) if temperature is None else flux[-1]]
+
+    def on_slip(self, u: State, n: State) -> Terms:
+        return super().on_wall(u, n)
+
+    def viscous_on_slip(self, v: State, flux: State, n: State) -> tuple[Terms, Terms]:
+        across, pressing = (sum(own[1:-1] * n) / sum(n * n) * n for own in (v, flux))
+        return [v[0], *(v[1:-1] - across), v[-1]], [flux[0], *pressing, 0 * flux[-1]]
+
+    def _viscosity(self, RT: Value) -> Value | float:
+        return self.viscosity(RT / self.gas_constant) if callable(self.viscosity) else self.viscosity
