@@ -1,6 +1,6 @@
 """`P⁻¹ R`, the penalty on jumps across interfaces. Its speed is an input of the kernel, so a new one builds nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from operator import length_hint
 
@@ -15,6 +15,7 @@ from gsbp.engine.runner import Runner
 from gsbp.engine.tracing.expression import Stack, Value
 from gsbp.errors import GsbpError
 from gsbp.operators import sparse_form
+from gsbp.operators.combining import Map
 from gsbp.operators.linear import Operator
 
 
@@ -30,7 +31,12 @@ def dissipation(runner: Runner, speed: ArrayLike | Sequence[ArrayLike]) -> Opera
         terms, fields = _speed_terms, np.ascontiguousarray(coefficient(speed, size, "speed"))[None]
     apply = partial(runner.apply, terms, len(fields), extra=fields)
     matrix = partial(_assembled, data, fields, terms is _upwind_terms)
-    return Operator((size, size), apply, partial(_transposed, apply, data.P), matrix)
+    return self_adjoint(apply, data.P, matrix)
+
+
+def self_adjoint(apply: Map, P: Array, matrix: Callable[[], sparse.csr_array]) -> Operator:
+    """An operator that `P` makes symmetric."""
+    return Operator((len(P), len(P)), apply, partial(_transposed, apply, P), matrix)
 
 
 def _speed_terms(count: int) -> Scheme:
@@ -44,7 +50,7 @@ def _upwind_terms(count: int) -> Scheme:
     return Scheme(1, lambda u, D: [0], lambda a, b, n: [abs(sum((a + b)[1:] * n)) / 4 * (a[0] - b[0])], extra=count)
 
 
-def _transposed(apply: partial[Array], P: Array, v: Array) -> Array:
+def _transposed(apply: Map, P: Array, v: Array) -> Array:
     return P * apply(v / P)
 
 

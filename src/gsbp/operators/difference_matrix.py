@@ -1,0 +1,25 @@
+"""`Σ (Δᵐ)ᵀ diag(w) Δᵐ` inside blocks, as a sparse matrix. The kernel is tested against it."""
+
+from math import comb
+
+import numpy as np
+from scipy import sparse
+
+from gsbp.assembly.layout import Layout
+from gsbp.engine.plan.difference_sweep import Weights
+
+
+def difference_matrix(layout: Layout, weights: Weights) -> sparse.csr_array:
+    total = sparse.csr_array((layout.size, layout.size))
+    for group in layout.groups:
+        nodes = group.gather(np.arange(layout.size))
+        for (axis, order), (values,) in weights(group).items():
+            lines, w = (np.moveaxis(array, 1 + axis, 0) for array in (nodes, values))
+            shifted = [slice(j, len(lines) - order + j) for j in range(order + 1)]
+            columns = np.stack([lines[rows].ravel() for rows in shifted], axis=1)
+            stencil = np.broadcast_to([(-1.0) ** j * comb(order, j) for j in range(order + 1)], columns.shape)
+            starts = np.arange(0, columns.size + 1, order + 1)
+            Delta = sparse.csr_array((stencil.ravel(), columns.ravel(), starts), (len(columns), layout.size))
+            middle = (w[shifted[order // 2]] + w[shifted[(order + 1) // 2]]) / 2
+            total += Delta.T @ sparse.diags_array(middle.ravel()) @ Delta
+    return total

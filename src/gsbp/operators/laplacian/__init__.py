@@ -1,0 +1,55 @@
+"""`L u = ∇ · (κ ∇u)`. With `G_k` the derivative that knows `u = 0` on the Dirichlet boundary,
+
+-P L = Σ_k G_kᵀ P κ G_k + penalties on jumps and on Dirichlet values + the remainder of finite differences.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gsbp.arrays import Array, coefficient, require_arguments
+from gsbp.assembly.data import OperatorData
+from gsbp.engine.runner import Runner
+from gsbp.errors import GsbpError
+from gsbp.mesh.periodicity import require_boundary
+from gsbp.operators.dissipation import self_adjoint
+from gsbp.operators.laplacian.matrix import laplacian_matrix
+from gsbp.operators.laplacian.sweeps import LaplaceSweeps
+from gsbp.operators.laplacian.terms import Terms
+from gsbp.operators.linear import Operator
+from gsbp.team import Team
+
+
+def laplacian(runner: Runner, team: Team, kappa: ArrayLike, dirichlet: bool | str | Sequence[str]) -> Operator:
+    terms = Terms(runner.data, conductivity(runner.data, team, kappa), _points(runner.data, dirichlet))
+    return self_adjoint(LaplaceSweeps(runner, terms).apply, runner.data.P, partial(laplacian_matrix, terms))
+
+
+def conductivity(data: OperatorData, team: Team, kappa: ArrayLike) -> Array | float:
+    """A number, a field or a function of the coordinates, as a private field, or as a number if it is uniform."""
+    if callable(kappa):
+        require_arguments(kappa, "xyz"[: data.dim], "kappa")
+        kappa = kappa(*data.x)
+    values = coefficient(kappa, data.layout.size, "kappa")
+    lowest, highest = team.min(values.min(initial=np.inf)), team.max(values.max(initial=0))
+    if lowest <= 0:
+        raise GsbpError(f"kappa must be positive, not {lowest:g}. Give an insulator a small value, or leave it out.")
+    return float(lowest) if lowest == highest else values
+
+
+def _points(data: OperatorData, dirichlet: bool | str | Sequence[str] | None) -> Array:
+    """Which of the boundary's points have one of these names."""
+    if dirichlet is None or isinstance(dirichlet, bool | np.bool_):
+        return np.full(data.outer.size, bool(dirichlet))
+    if not np.iterable(dirichlet) or isinstance(dirichlet, dict):
+        raise GsbpError(
+            f"dirichlet must be True, a boundary's name or a list of names, not {dirichlet!r}. The operator has u = 0 "
+            "there. For other values, use gsbp.Diffusion."
+        )
+    chosen = np.zeros(data.outer.size, bool)
+    for name in [dirichlet] if isinstance(dirichlet, str) else dirichlet:
+        require_boundary(name, data.mesh.boundary_names)
+        chosen |= data.outer.at_points(data.mesh.topology.names[name])
+    return chosen

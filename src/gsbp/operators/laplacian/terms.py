@@ -1,0 +1,102 @@
+"""The numbers in a Laplacian: its conductivity, the penalties that follow from it, and the remainder's weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.assembly.data import OperatorData
+from gsbp.assembly.layout import Group, Layout, stretches
+from gsbp.assembly.patches import Patchwork
+from gsbp.sbp1d.operator import Operator1D
+
+# In units of the stiffness. Any positive number is stable, and the error hardly depends on it.
+PENALTY = 0.25
+
+# By `s`, the `c_m` for `m = s + 1, ..., 2s` that turn `D D` of order `2s` into the narrow stencil.
+_NARROW = {1: (4,), 2: (18, 144), 3: (80, 600, 3600), 4: (350, 2520, 14700, 78400)}
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """`dirichlet` marks points of the boundary."""
+
+    data: OperatorData
+    kappa: Array | float
+    dirichlet: Array
+
+    def conductances(self, group: Group) -> Array:
+        """`κ |M_ξ|² / J` for each axis: the conductivity that the reference element sees along it."""
+        M = group.gather(self.data.M)
+        return np.einsum("jk...,jk...->j...", M, M) * self._over_jacobian(group)
+
+    def remainder(self, group: Group) -> dict[tuple[int, int], Array]:
+        """For each axis and order, the weight of `(Δᵐ)ᵀ Δᵐ` at the nodes."""
+        conductances = () if group.spectral else self.conductances(group)
+        return {
+            (axis, order): conductances[axis][None] * (group.weights(without=axis) * (operator.size - 1) / c)
+            for axis, operator in enumerate(group.operators)
+            if not operator.spectral
+            for order, c in enumerate(_NARROW[operator.degree], start=operator.degree + 1)
+            if order < operator.size
+        }
+
+    @cached_property
+    def on_faces(self) -> Array:
+        """`κ / h` on all faces, where `h` is the element's depth. It is taken at nodes, so that it stays positive."""
+        faces = np.empty(self.data.layout.face_size)
+        for part in self.data.layout.parts():
+            M = part.gather(self.data.M)
+            values = np.sqrt(np.einsum("jk...,jk...->j...", M, M)) * self._over_jacobian(part)
+            part.put_faces(faces, [own.take([end], 1 + k) for k, own in enumerate(values) for end in (0, -1)])
+        return faces
+
+    @cached_property
+    def nearest(self) -> tuple[Array, Array, Array]:
+        """The face node next to each point: on the two sides of the interfaces, and on the boundary."""
+        return _nearest(self.data.inner, 0), _nearest(self.data.inner, 1), _nearest(self.data.outer, 0)
+
+    @cached_property
+    def stiffness(self) -> tuple[Array, Array, Array]:
+        """`κ (N + 1)² / h`, or its like for other operators, at the same three sets of points."""
+        layout = self.data.layout
+        steepness = by_face(layout, [[_steepness(op, end) for op in kind for end in (0, 1)] for kind in layout.kinds])
+        a, b, e = ((self.on_faces * steepness)[nodes] for nodes in self.nearest)
+        return a, b, e
+
+    @property
+    def jump_penalty(self) -> Array:
+        a, b, _ = self.stiffness
+        return PENALTY * (a + b) / 2 * np.linalg.norm(self.data.inner_normals, axis=0)
+
+    @property
+    def boundary_penalty(self) -> Array:
+        return 2 * PENALTY * self.dirichlet * self.stiffness[2] * np.linalg.norm(self.data.outer_normals, axis=0)
+
+    def _over_jacobian(self, group: Group) -> Array:
+        kappa = group.gather(self.kappa) if isinstance(self.kappa, np.ndarray) else self.kappa
+        return kappa * group.weights() / group.gather(self.data.P)
+
+
+def by_face(layout: Layout, values: list[list[float]]) -> Array:
+    """One value for each face of each kind of element, on all face nodes."""
+    return np.repeat(np.array(values)[layout.kind].ravel(), np.diff(layout.face_table)[layout.kind].ravel())
+
+
+def _steepness(operator: Operator1D, end: int) -> float:
+    """The largest ratio of the square of an end value to the square of the norm."""
+    return float(np.sum((operator.left, operator.right)[end] ** 2 / operator.weights))
+
+
+def _nearest(patchwork: Patchwork, side: int) -> Array:
+    """The face node that weighs most in each point's interpolation."""
+    nodes = np.empty(patchwork.size, int)
+    for batch in patchwork.batches:
+        window = batch.windows[side]
+        index = (window.face_start + window.shift(window.row_length))[:, None]
+        for j, stride in enumerate(window.strides(window.row_length)):
+            steps = stride * window.matrices[j].argmax(axis=-1)[window.matrix[:, j]]
+            index = (index[:, :, None] + steps[:, None]).reshape(len(index), -1)
+        nodes[stretches(patchwork.patch_starts(batch), index.shape[1])] = index.ravel()
+    return nodes
