@@ -1,15 +1,16 @@
 """Metric terms of 3D blocks as a curl, `M_ξ = ½ [D_η (x × x_ζ) - D_ζ (x × x_η)]`, where cross products are open.
 
 A curl has no divergence, and differs from the cross product by each cell's own truncation error. On a face it depends
-on that face's points alone, so matching blocks agree. Cross products that are closed as they stand, as those of an
-extruded grid are, stay: they agree exactly with the Jacobian.
+on that face's points alone, so matching blocks agree. That suits stretched grids, where a correction of the cross
+products would carry the error of large cells into small ones. On even grids the correction is the smaller change.
+Cross products that are closed as they stand, as those of an extruded grid are, need neither.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from gsbp.arrays import Array, first_node
+from gsbp.arrays import EPS, Array, first_node
 from gsbp.assembly.layout import Group, Layout
 from gsbp.assembly.metrics import face_normals
 from gsbp.assembly.patches import Patchwork
@@ -17,20 +18,21 @@ from gsbp.mesh.geometry import Geometry, cross
 from gsbp.mesh.shapes import Grids, Space
 
 
+def open_components(geometry: Geometry, layout: Layout, x: Array, P: Array, M: Array) -> Array:
+    """For each `k`, whether the cross products `M[:, k]` have a divergence in some block."""
+    found = np.zeros(geometry.dim, bool)
+    if geometry.dim == 3 and not isinstance(geometry.shapes, Space):
+        for part in _blocks(layout):
+            found |= _is_open(geometry, part, part.gather(x), part.gather(P), part.gather(M))
+    return found
+
+
 def use_curl_form(
-    geometry: Geometry, layout: Layout, x: Array, P: Array, M: Array, normals: Sequence[tuple[Patchwork, Array]]
+    geometry: Geometry, layout: Layout, x: Array, M: Array, normals: Sequence[tuple[Patchwork, Array]], open_: Array
 ) -> None:
-    """Change `M` in place, and with it each patchwork's normals wherever their points are nodes."""
-    blocks = [part for part in layout.parts() if not part.spectral]
-    if geometry.dim < 3 or not blocks or isinstance(geometry.shapes, Space):
-        return
-    open_ = np.any(
-        [_is_open(geometry, part, part.gather(x), part.gather(P), part.gather(M)) for part in blocks], axis=0
-    )
-    if not open_.any():
-        return
+    """Change the `open_` components of `M` in place, and each patchwork's normals wherever their points are nodes."""
     change = np.zeros_like(M)
-    for part in blocks:
+    for part in _blocks(layout):
         sign = geometry.orientation[part.elements].reshape(-1, 1, 1, 1)
         part.scatter(change, sign * _curl(part, part.gather(x)) - part.gather(M))
     change[:, ~open_] = 0
@@ -43,6 +45,25 @@ def use_curl_form(
         for number, side in enumerate(patchwork.sides):
             share = patchwork.at_points(nodal * side.fraction) * (-1) ** number / len(patchwork.sides)
             values += share * patchwork.weights(number) * [patchwork.sample(number, face) for face in on_faces]
+
+
+def block_error(layout: Layout, x: Array, P: Array, M: Array) -> float:
+    """One number for the error of `D_k x_l` within the blocks: the largest times the geometric mean."""
+    errors = []
+    for part in _blocks(layout):
+        offsets, metrics = part.gather(x), part.gather(M)
+        offsets, twice = offsets - first_node(offsets, 3), np.zeros(metrics.shape)
+        for j, operator in enumerate(part.operators):
+            m, slope = metrics[j][:, None], operator.differentiate(offsets, j - 3)
+            twice += m * slope + operator.differentiate(m * offsets, j - 3) - offsets * operator.differentiate(m, j - 3)
+        gradient = twice * part.weights() / part.gather(P) / 2
+        errors.append(np.abs(gradient - np.eye(3).reshape(3, 3, 1, 1, 1, 1)).max(axis=(0, 1)).ravel())
+    error = np.concatenate(errors) + EPS
+    return float(error.max() * np.exp(np.log(error + 1e-6 * error.max()).mean()))
+
+
+def _blocks(layout: Layout) -> list[Group]:
+    return [part for part in layout.parts() if not part.spectral]
 
 
 def _curl(part: Group, x: Array) -> Array:

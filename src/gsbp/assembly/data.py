@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gsbp.arrays import Array
-from gsbp.assembly.curl_form import use_curl_form
+from gsbp.assembly.curl_form import block_error, open_components, use_curl_form
 from gsbp.assembly.free_stream import preserve_free_stream
 from gsbp.assembly.joints import chosen_joints
 from gsbp.assembly.layout import Group, Layout
@@ -79,12 +79,22 @@ def assemble(mesh: Mesh, layout: Layout, coupling: str) -> OperatorData:
     x, P, M = volume_terms(geometry, layout)
     inner, outer = patchworks(mesh, layout, *chosen_joints(mesh, layout, coupling))
     inner_normals = weighted_normals(geometry, inner)
-    if coupling == "mortar":
-        outer_normals = weighted_normals(geometry, outer)
-        use_curl_form(geometry, layout, x, P, M, [(inner, inner_normals), (outer, outer_normals)])
-        close_surfaces(len(mesh), inner, inner_normals, outer, outer_normals)
-        preserve_free_stream(layout, P, M, inner, inner_normals, outer, outer_normals)
-    else:
+    if coupling == "rescaled":
         weights = outer.weights() * outer.at_points(outer.sides[0].fraction)
         outer_normals = np.array([weights * outer.sample(0, normal) for normal in face_normals(layout, M)])
-    return OperatorData(mesh, coupling, layout, inner, outer, x, P, M, inner_normals, outer_normals)
+        return OperatorData(mesh, coupling, layout, inner, outer, x, P, M, inner_normals, outer_normals)
+    data = OperatorData(mesh, coupling, layout, inner, outer, x, P, M, inner_normals, weighted_normals(geometry, outer))
+    open_ = open_components(geometry, layout, x, P, M)
+    if not open_.any():
+        return _balanced(data)
+    curl = replace(data, M=M.copy(), inner_normals=inner_normals.copy(), outer_normals=data.outer_normals.copy())
+    use_curl_form(geometry, layout, x, curl.M, [(inner, curl.inner_normals), (outer, curl.outer_normals)], open_)
+    return min(map(_balanced, (data, curl)), key=lambda candidate: block_error(layout, x, P, candidate.M))
+
+
+def _balanced(data: OperatorData) -> OperatorData:
+    """The same data, with the normals and the metric terms changed in place so that `D 1 = 0`."""
+    faces = data.inner, data.inner_normals, data.outer, data.outer_normals
+    close_surfaces(len(data.mesh), *faces)
+    preserve_free_stream(data.layout, data.P, data.M, *faces)
+    return data
