@@ -1,12 +1,13 @@
 """Array helpers, and the checks that turn users' input into arrays."""
 
 import inspect
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gsbp.errors import GsbpError
 
@@ -15,16 +16,17 @@ Array = NDArray[Any]
 EPS = float(np.finfo(float).eps)
 
 
-def whole_number(value: Any, name: str, lowest: int, highest: int | None = None) -> int:
+def whole_number(value: object, name: str, lowest: int, highest: int | None = None) -> int:
     """`value` as an int, if it is a whole number within the limits."""
-    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
-    if isinstance(value, bool) or not whole or value < lowest or (highest is not None and value > highest):
-        limits = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
-        raise GsbpError(f"{name} must be a whole number {limits}, not {value!r}.")
-    return int(value)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        whole = isinstance(value, Integral) or float(value).is_integer()
+        if whole and not value < lowest and (highest is None or value <= highest):
+            return operator.index(round(value))
+    limits = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
+    raise GsbpError(f"{name} must be a whole number {limits}, not {value!r}.")
 
 
-def finite_number(value: Any, name: str) -> float:
+def finite_number(value: object, name: str) -> float:
     """`value` as a float, if it is one finite real number."""
     array = real_array(value, name)
     if array.ndim:
@@ -32,7 +34,7 @@ def finite_number(value: Any, name: str) -> float:
     return float(array)
 
 
-def numeric_array(values: Any, name: str) -> Array:
+def numeric_array(values: object, name: str) -> Array:
     """`values` as float64 or complex128. It may be the caller's own array, so do not write to it."""
     try:
         array = np.asarray(values)
@@ -43,7 +45,7 @@ def numeric_array(values: Any, name: str) -> Array:
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
 
-def real_array(values: Any, name: str) -> Array:
+def real_array(values: object, name: str) -> Array:
     """`values` as finite float64."""
     array = numeric_array(values, name)
     if array.dtype.kind == "c":
@@ -53,7 +55,7 @@ def real_array(values: Any, name: str) -> Array:
     return array
 
 
-def field(values: Any, size: int, name: str) -> Array:
+def field(values: object, size: int, name: str) -> Array:
     """`values` as a contiguous vector of `size` real or complex numbers."""
     array = numeric_array(values, name)
     if array.shape != (size,):
@@ -62,22 +64,23 @@ def field(values: Any, size: int, name: str) -> Array:
     return np.ascontiguousarray(array)
 
 
-def coefficient(values: Any, size: int, name: str) -> Array:
+def coefficient(values: object, size: int, name: str) -> Array:
     """One real number or a real field, as a private vector of length `size`."""
     array = real_array(values, name)
     return np.broadcast_to(array.copy(), (size,)) if array.ndim == 0 else field(array, size, name).copy()
 
 
-def components(values: Any, count: int, name: str) -> list[Any]:
+def components(values: object, count: int, name: str) -> list[ArrayLike]:
     """The `count` entries of a vector whose entries may be numbers or fields."""
-    listed = isinstance(values, Sequence) or (isinstance(values, np.ndarray) and values.ndim > 0)
-    if not listed or len(values) != count:
-        found = f"{len(values)}" if listed else f"a single {type(values).__name__}"
-        raise GsbpError(f"{name} must have {count} components, not {found}.")
-    return list(values)
+    found = f"a single {type(values).__name__}"
+    if isinstance(values, Sequence) or (isinstance(values, np.ndarray) and values.ndim > 0):
+        if len(values) == count:
+            return list(values)
+        found = f"{len(values)}"
+    raise GsbpError(f"{name} must have {count} components, not {found}.")
 
 
-def require_arguments(function: Callable[..., Any], arguments: Sequence[str], name: str) -> None:
+def require_arguments(function: Callable[..., object], arguments: Sequence[str], name: str) -> None:
     """Refuse a user's function that cannot be called with these arguments."""
     try:
         inspect.signature(function, follow_wrapped=False).bind(*arguments)
@@ -149,8 +152,7 @@ def along(matrix: Array, values: Array, axis: int) -> Array:
 
 def first_node(values: Array, dim: int) -> Array:
     """The first entry along each of the last `dim` axes, which keep length 1."""
-    index: Any = (..., *[slice(1)] * dim)
-    return values[index]
+    return values[(slice(None),) * (values.ndim - dim) + (slice(1),) * dim]
 
 
 def outer(vectors: Sequence[Array]) -> Array:

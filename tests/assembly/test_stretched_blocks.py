@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from sample_grids import c_grid, clustered, extruded, o_grid, one_beside_two, product, shuffled, twisted, wavy
+from sample_meshes import bend
 
 import gsbp
-from gsbp.assembly.rules import Joint
 from gsbp.mesh.grids import from_grids
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.topology import Sides, Topology
+from gsbp.views.summary import summary
 
 pytestmark = pytest.mark.filterwarnings("error")
 fd = gsbp.finite_difference
@@ -36,7 +37,7 @@ def errors(sbp):
 def test_a_c_grid_in_one_block_is_as_accurate_as_in_three(random, order, options, precision):
     grid = c_grid(**options).astype(precision).astype(float)
     one, three = on_points([shuffled(grid, random)], order), on_points([grid[:17], grid[16:49], grid[48:]], order)
-    assert one.data.inner.size == 17
+    assert one.data.inner.size == 17 and "junctions" not in summary(one)
     near = [errors(sbp)[np.hypot(*sbp.x) < 2] for sbp in (one, three)]
     assert near[0].max() < 1.5 * near[1].max() and near[0].mean() < 1.5 * near[1].mean()
     assert one.boundary.P.sum() == pytest.approx(three.boundary.P.sum(), rel=1e-3)
@@ -66,7 +67,7 @@ def test_the_error_at_a_junction_does_not_grow_as_cells_thin(random, order, boun
     for first in (1e-6, 1e-8):
         sbp = on_points([shuffled(block, random) for block in one_beside_two(first, layers=65)[0]], order)
         error = errors(sbp)
-        assert Joint.SHARP in sbp.data.inner.joints
+        assert "cut the other block" in summary(sbp)
         assert error.max() < bound and error[np.abs(sbp.x[0]) > 0.5].max() < bound / 20
 
 
@@ -111,6 +112,7 @@ def test_an_extrusion_along_any_direction_stays_one(random):
 
 
 TWISTED = {
+    "even": lambda: [np.stack(bend(*product(*[np.linspace(0, 1, 13)] * 3).T), axis=-1)],
     "corner": lambda: [product(*[clustered(21, 1e-4)] * 3)],
     "O": lambda: [extruded(o_grid(33, 33, outer=3), np.linspace(0, 1, 9))],
     "H": lambda: [extruded(block, np.linspace(0, 1, 9)) for block in one_beside_two(1e-6, 8, 33)[1][::2]],

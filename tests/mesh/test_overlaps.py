@@ -1,5 +1,7 @@
 """Overlaps from generators, refinement, periodicity and geometric matching."""
 
+import copy
+import pickle
 from itertools import combinations
 
 import numpy as np
@@ -158,3 +160,9 @@ def test_a_narrow_gap_is_never_a_silent_wall(random):
 def test_bad_input_names_its_cause(make, message):
     with pytest.raises(gsbp.GsbpError, match=message):
         make()
+
+
+def test_a_mesh_mapped_by_a_lambda_can_be_pickled_and_copied():
+    mesh = gsbp.box((2, 2)).mapped(lambda x, y: (x + y * y / 4, y))
+    for twin in (pickle.loads(pickle.dumps(mesh)), copy.deepcopy(mesh)):
+        np.testing.assert_array_equal(twin.refined().centers, mesh.refined().centers)

@@ -76,3 +76,8 @@ def test_round_trip(tmp_path, mesh):
     np.testing.assert_array_equal(loaded.D[0].tosparse().toarray(), sbp.D[0].tosparse().toarray())
     assert loaded.mesh.boundary_names == mesh.boundary_names
     assert_close(loaded.mesh.refined().centers, mesh.refined().centers)
+
+
+def test_verification():
+    result = gsbp.discretize(uneven(periodic=True), OPERATORS).verify()
+    assert result.passed and result.accuracy < 1e-12

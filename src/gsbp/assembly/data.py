@@ -68,9 +68,8 @@ class OperatorData:
 def patchworks(mesh: Mesh, layout: Layout, inner_joints: Array, outer_joints: Array) -> tuple[Patchwork, Patchwork]:
     """The patches of the overlaps, and of the boundary."""
     topology = mesh.topology
-    return Patchwork(layout, [topology.a, topology.b], inner_joints), Patchwork(
-        layout, [topology.boundary], outer_joints
-    )
+    inner = Patchwork(layout, [topology.a, topology.b], inner_joints)
+    return inner, Patchwork(layout, [topology.boundary], outer_joints)
 
 
 def assemble(mesh: Mesh, layout: Layout, coupling: str) -> OperatorData:
@@ -89,7 +88,9 @@ def assemble(mesh: Mesh, layout: Layout, coupling: str) -> OperatorData:
         return _balanced(data)
     curl = replace(data, M=M.copy(), inner_normals=inner_normals.copy(), outer_normals=data.outer_normals.copy())
     use_curl_form(geometry, layout, x, curl.M, [(inner, curl.inner_normals), (outer, curl.outer_normals)], open_)
-    return min(map(_balanced, (data, curl)), key=lambda candidate: block_error(layout, x, P, candidate.M))
+    crossed, curled = (block_error(layout, x, P, _balanced(candidate).M) for candidate in (data, curl))
+    # Only the curl is sure to spare the smallest cells, so it takes a clear lead to beat it.
+    return data if crossed < curled / 2 else curl
 
 
 def _balanced(data: OperatorData) -> OperatorData:

@@ -68,19 +68,18 @@ def chosen_joints(mesh: Mesh, layout: Layout, coupling: str) -> tuple[Array, Arr
     plain = same_weights & a.whole & b.whole
     degree = np.maximum(a.degree, b.degree)
     blendable = coincide & (a.length >= fewest_cells(degree))
-    unequal = coincide & ~same_weights
-    thin = np.zeros_like(unequal)
+    linked, unequal = coincide & ~plain, coincide & ~same_weights
+    thin = np.zeros_like(linked)
     if unequal.any():
-        rows = unequal.any(axis=1)
-        errors = (
-            _interpolation_error(mesh.geometry, layout, s[rows], np.minimum(a.degree, b.degree)[rows])
-            for s in all_sides[:2]
-        )
-        thin[rows] = unequal[rows] & (np.maximum(*errors) > _TOO_THIN[degree[rows]])
+        rows = linked.any(axis=1)
+        lower = np.minimum(a.degree, b.degree)[rows]
+        errors = [_interpolation_error(mesh.geometry, layout, sides[rows], lower) for sides in all_sides[:2]]
+        blending = linked & ((a.beyond() + b.beyond() > 0) | (a.degree != b.degree))
+        thin[rows] = (blending[:, rows] & (np.maximum(*errors) > _TOO_THIN[degree[rows]])).any(axis=0)
 
     # The pieces on both sides of a cut must treat it alike, so all lines that overlaps link choose together.
     on_a, on_b, on_free = (sides.face_number[:, None] * mesh.dim + sides.axes for sides in all_sides)
-    count, linked = len(mesh) * 2 * mesh.dim**2, coincide & ~plain
+    count = len(mesh) * 2 * mesh.dim**2
     links = sparse.coo_array((np.ones(linked.sum()), (on_a[linked], on_b[linked])), (count, count))
     family = connected_components(links, directed=False)[1]
 
@@ -112,10 +111,10 @@ def _cells(layout: Layout) -> Array:
 
 
 def _interpolation_error(geometry: Geometry, layout: Layout, sides: Sides, degree: Array) -> Array:
-    """About the error in `D u` of a blended joint, where `u` is a coordinate or one wave along the face, of slope 1."""
+    """About the error in `D u` from blending at each end, for a coordinate or one wave along the face, of slope 1."""
     cells, rows = _cells(layout)[layout.kind[sides.element]], np.arange(len(sides))
     inward = np.eye(sides.dim)[sides.face // 2] * (1 - 2 * (sides.face[:, None] % 2)) / cells
-    error = np.zeros(sides.start.shape)
+    error = np.zeros((2, *sides.start.shape))
     for j, end, across in np.ndindex(sides.dim - 1, 2, 1 if sides.dim == 2 else 5):
         step = np.eye(sides.dim)[sides.axes[:, j]] / cells
         middle = sides.reference(np.where(np.arange(sides.dim - 1) == j, end, across / 4)).clip(step, 1 - step)
@@ -124,5 +123,5 @@ def _interpolation_error(geometry: Geometry, layout: Layout, sides: Sides, degre
         )
         spacing, bend, thickness = np.linalg.norm([(after - before) / 2, after - 2 * at + before, inside - at], axis=1)
         roughness = np.maximum(bend / spacing, 2 * np.pi / cells[rows, sides.axes[:, j]])
-        error[:, j] = np.maximum(error[:, j], spacing / thickness * roughness ** (degree[:, j] - 1.0))
+        error[end, :, j] = np.maximum(error[end, :, j], spacing / thickness * roughness ** (degree[:, j] - 1.0))
     return error

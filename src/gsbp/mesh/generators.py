@@ -78,7 +78,7 @@ def from_boxes(lower: ArrayLike, upper: ArrayLike, periodic: Flags = False) -> M
         Geometry(Space(), np.zeros(count, int), lower, upper, np.ones(count, np.int8)),
         Topology(a, b, np.zeros(len(a), bool), boundary, with_default_name(names, len(boundary))),
     )
-    for axis in np.flatnonzero(flags):
+    for axis in np.flatnonzero(np.array(flags)):
         mesh = mesh.periodic(*SIDE_NAMES[2 * axis : 2 * axis + 2])
     return mesh
 

@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 
 from gsbp.arrays import Array, along, chunks, components, real_array, rows_by_kind
-from gsbp.compiling import with_disk_cache
+from gsbp.compiling import compiled
 from gsbp.errors import GsbpError
 from gsbp.mesh.rounding import Rounding
+from gsbp.pickling import portable
 from gsbp.sbp1d.lagrange import lagrange, local_lagrange
 
 Coords = Sequence[Array]
@@ -120,6 +120,9 @@ class Mapped:
     def points(self, roots: Array, coords: Coords) -> Array:
         return self.apply(self.inner.points(roots, coords))
 
+    def __reduce__(self) -> tuple[type["Mapped"], tuple["Shapes", object]]:
+        return Mapped, (self.inner, portable(self.function))
+
     def apply(self, points: Array) -> Array:
         dim = len(points)
         mapped = np.empty(points.shape)
@@ -175,7 +178,7 @@ def _on_small_grids(block: Array, width: int, coords: Coords) -> Array:
     return points.reshape(dim, count, *(axis.shape[1] for axis in coords))
 
 
-@with_disk_cache(numba.njit)
+@compiled
 def _weighted_sums(block: Array, i0: Array, wi: Array, j0: Array, wj: Array, k0: Array, wk: Array) -> Array:
     """Each axis gives its windows' first points `(grids, m)` and their weights `(grids, m, width)`."""
     points = np.empty((len(block), len(i0), i0.shape[1], j0.shape[1], k0.shape[1]))

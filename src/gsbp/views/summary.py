@@ -3,6 +3,7 @@
 import numpy as np
 
 from gsbp.arrays import Array, outer
+from gsbp.assembly.normals import positions
 from gsbp.mesh.mesh import Mesh
 from gsbp.operators.discretization import Discretization
 
@@ -24,6 +25,7 @@ def summary(sbp: Discretization) -> str:
         "boundaries": boundaries or ["none"],
         "interfaces": [", ".join(f"{count} {kind}" for kind, count in interface_counts(mesh).items())],
         "Jacobian": [f"worst min/max in one element {ratios.min():.3g}, near ({place})"],
+        "junctions": _junctions(sbp),
     }
     return "\n".join(f"{'' if k else title:<13}{line}" for title, lines in rows.items() for k, line in enumerate(lines))
 
@@ -44,6 +46,19 @@ def jacobian_ratios(sbp: Discretization) -> Array:
         jacobian = jacobian.reshape(len(jacobian), -1)
         ratios[group.elements] = jacobian.min(axis=1) / jacobian.max(axis=1)
     return ratios
+
+
+def _junctions(sbp: Discretization) -> list[str]:
+    """A line on the sharp joints between unequal weights, which cost order, if there are any."""
+    inner = sbp.data.inner
+    unequal = ~np.isclose(inner.weights(0), inner.weights(1), rtol=1e-6, atol=0)
+    if not unequal.any():
+        return []
+    place = ", ".join(f"{value:.6g}" for value in positions(sbp.mesh.geometry, inner)[:, unequal.argmax()])
+    return [
+        f"a block ends along another's face among thin cells, first near ({place})",
+        "the order drops there: cut the other block along that line, or use order 2",
+    ]
 
 
 def _counted(count: int, thing: str) -> str:

@@ -1,10 +1,9 @@
 """Which axis-aligned boxes touch, in O(n log n), by a tree of bounding boxes."""
 
-import numba
 import numpy as np
 
 from gsbp.arrays import Array
-from gsbp.compiling import with_disk_cache
+from gsbp.compiling import compiled
 
 
 def touching_pairs(lower: Array, upper: Array, other_lower: Array, other_upper: Array) -> tuple[Array, Array]:
@@ -43,7 +42,7 @@ def curve_order(points: Array) -> Array:
     return np.argsort(code, kind="stable")
 
 
-@with_disk_cache(numba.njit)
+@compiled
 def _descend(lower: Array, upper: Array, tree_lower: Array, tree_upper: Array) -> tuple[Array, Array]:
     leaves = len(tree_lower) // 2
     boxes, found = [0][:0], [0][:0]
