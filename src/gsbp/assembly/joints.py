@@ -18,8 +18,10 @@ from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.topology import Sides
 
-# By half the order: past these values of `_interpolation_error`, a sharp joint gives clearly the better derivative.
-_TOO_THIN = np.array([0, 4, 4, 12, 24])
+# By half the order: past these values of `_interpolation_error`, a sharp joint gives the better derivative.
+_TOO_THIN = np.array([0, 8, 8, 12, 24])
+# A short face is taken to hold only a part of a wave.
+_WAVE_CELLS = 40
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,6 @@ def _interpolation_error(geometry: Geometry, layout: Layout, sides: Sides, degre
             geometry.points_at(sides.element, (middle + move).clip(0, 1)) for move in (-step, 0, step, inward)
         )
         spacing, bend, thickness = np.linalg.norm([(after - before) / 2, after - 2 * at + before, inside - at], axis=1)
-        roughness = np.maximum(bend / spacing, 2 * np.pi / cells[rows, sides.axes[:, j]])
+        roughness = np.maximum(bend / spacing, 2 * np.pi / cells[rows, sides.axes[:, j]].clip(_WAVE_CELLS))
         error[end, :, j] = np.maximum(error[end, :, j], spacing / thickness * roughness ** (degree[:, j] - 1.0))
     return error
