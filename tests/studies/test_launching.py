@@ -85,8 +85,13 @@ def test_init_writes_every_script_with_the_files_that_it_needs(tmp_path, monkeyp
     assert capsys.readouterr().out.endswith("run: python poisson.py\n")
 
     monkeypatch.setattr(examples, "PIPELINE", tmp_path)
-    (tmp_path / "examples").mkdir()
-    for name, text in {"burgers.py": "read_mesh('a.msh'); savefig('a.png')", "a.msh": "mesh", "a.png": ""}.items():
+    (tmp_path / "examples/meshes").mkdir(parents=True)
+    for name, text in {
+        "burgers.py": "read('meshes/a.msh'); save('a.png')",
+        "meshes/a.msh": "mesh",
+        "a.png": "",
+    }.items():
         (tmp_path / "examples" / name).write_text(text)
     assert main(["init", "--example", "burgers.py"]) == main(["init", "--example", "burgers"]) == 0
-    assert sorted(path.name for path in tmp_path.glob("*.*")) == ["a.msh", "burgers.py", "poisson.py", "study.yaml"]
+    assert sorted(path.name for path in tmp_path.glob("*.*")) == ["burgers.py", "poisson.py", "study.yaml"]
+    assert (tmp_path / "meshes/a.msh").read_text() == "mesh"

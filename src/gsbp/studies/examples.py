@@ -8,10 +8,10 @@ from gsbp.studies.launching import CONFIG_SUFFIXES, PIPELINE, shipped_configs
 
 
 def shipped_examples() -> dict[str, Path]:
-    """By name. A script whose name a config has too is known as `name.py`."""
+    """By name. A file whose name is taken is known with its suffix, as in `burgers.py`."""
     examples = shipped_configs()
-    for script in sorted((PIPELINE / "examples").glob("*.py")):
-        examples[script.name if script.stem in examples else script.stem] = script
+    for file in sorted(file for pattern in ("*.py", "*.yaml") for file in (PIPELINE / "examples").glob(pattern)):
+        examples[file.name if file.stem in examples else file.stem] = file
     return examples
 
 
@@ -27,21 +27,21 @@ def write_example(name: str, file: str | None) -> list[Path]:
         raise GsbpError(f"{path} exists, and is left as it is. Name a new file: {other}")
     copies = {path: source}
     for companion in _companions(source):
-        target = path.with_name(companion.name)
+        target = path.parent / companion.relative_to(source.parent)
         if not target.exists():
             copies[target] = companion
         elif target.read_bytes() != companion.read_bytes():
             raise GsbpError(f"The example needs a file {target}, and another one is there. Use an empty folder.")
-    path.parent.mkdir(parents=True, exist_ok=True)
     for target, original in copies.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("xb") as written:
             written.write(original.read_bytes())
     return list(copies)
 
 
 def _companions(source: Path) -> list[Path]:
-    """The files beside an example that it imports or names, such as a mesh. Pictures are what it makes."""
+    """The files beside or below an example that it imports or names, such as a mesh. Pictures are what it makes."""
     text, others = source.read_text(encoding="utf-8"), (source.suffix, ".png", ".pdf", ".svg")
     imported = [f"{name}.py" for name in re.findall(r"^(?:from|import) (\w+)", text, re.MULTILINE)]
-    beside = sorted(file for file in source.parent.iterdir() if file.is_file())
+    beside = sorted(file for file in source.parent.rglob("*") if file.is_file())
     return [file for file in beside if file.name in imported or (file.suffix not in others and file.name in text)]

@@ -13,6 +13,7 @@ from gsbp.studies.terminal.listener import Listener
 
 _MOST_TABLE_ROWS = 12
 _MOST_NAMED = 3
+_NO_CAUSE = "The job ended without a word. It may have run out of memory or time: see Snakemake's log."
 # Targets that are short enough to be their own result.
 _PRINTED = ("results/time_error.txt",)
 
@@ -34,13 +35,14 @@ def success(loaded: Loaded, jobs: int, seconds: float) -> str:
 def failure(listener: Listener, log: Path | None) -> str:
     """The cause and the log of each failed job, or else Snakemake's own error."""
     causes: dict[str, list[str]] = {}
-    for job in listener.failed.values():
-        unknown = "The job ended without a word. It may have run out of memory or time: see Snakemake's log."
-        cause = logs.cause_in(listener.path(job.log)) or unknown
+    found = {job: logs.cause_in(listener.path(job.log)) for job in listener.failed.values()}
+    # On a cluster a whole group fails with one of its jobs, and only that one has a cause.
+    failed = {job: cause for job, cause in found.items() if cause} or dict.fromkeys(found, _NO_CAUSE)
+    for job, cause in failed.items():
         causes.setdefault(cause, [job.output, _shown(listener.path(job.log))])
     lines = [f"Snakemake's log: {log}"] if log else []
-    if len(listener.failed) > 1:
-        lines.append(f"{len(listener.failed)} jobs failed, among them:")
+    if len(failed) > 1:
+        lines.append(f"{len(failed)} jobs failed, among them:")
     for cause, (output, job_log) in list(causes.items())[:_MOST_NAMED]:
         lines += [f"Error in {output}: {_printable(cause)}", f"The job's log: {job_log}"]
     if not causes:

@@ -1,6 +1,7 @@
 """Follow a run through Snakemake's log records and the workflow's own events."""
 
 import logging
+import sys
 import time
 from pathlib import Path
 from typing import TextIO
@@ -18,12 +19,14 @@ _PASSED_ON = ("Creating conda environment", "Pulling singularity image")
 class Listener(logging.Filter):
     """As a filter it sees every record, whichever handlers Snakemake sets up, and it holds none back.
 
-    `screen` is None if Snakemake's own output is on the screen. `quiet` leaves only the warnings there.
+    `screen` is None if Snakemake's own output is on the screen. `opening` is said if jobs are to be run, and not
+    for an option such as `--unlock`. `quiet` leaves only the warnings.
     """
 
-    def __init__(self, screen: TextIO | None, quiet: bool) -> None:
+    def __init__(self, screen: TextIO | None, opening: str, quiet: bool) -> None:
         super().__init__()
         self._screen, self._quiet, self._said = screen, quiet, list[str]()
+        self._opening = opening
         self._progress: Progress | None = None
         self.loaded: events.Loaded | None = None
         self.jobs: dict[int, events.Job] = {}
@@ -46,6 +49,8 @@ class Listener(logging.Filter):
         match str(fields.get("event")):
             case "workflow_started":
                 self.executes = True
+                if self._opening:
+                    print(self._opening, file=self._screen or sys.stderr, flush=True)
             case "job_info":
                 self.work.start(fields["jobid"], time.monotonic())
             case "job_finished" if fields["job_id"] in self.jobs:

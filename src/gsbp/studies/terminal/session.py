@@ -22,15 +22,16 @@ def run(words: Sequence[str]) -> int:
     arguments = launching.snakemake_arguments(words)
     options = cli.parse_args(arguments)[1]
     quietness = set() if options.quiet is None else {str(kind) for kind in options.quiet} or {"progress"}
-    if not (options.config or options.configfile or quietness):
-        print(launching.default_notice(options.targets), file=sys.stderr)
+    opening = "" if options.config or options.configfile or quietness else launching.default_notice(options.targets)
     if options.dryrun:
+        if opening:
+            print(opening, file=sys.stderr)
         return _snakemake(arguments)
 
     log = Path(options.directory or "", ".snakemake", "log", f"{datetime.now():%Y-%m-%dT%H%M%S.%f}.gsbp.log")
     began, folder, verbose = time.monotonic(), Path.cwd(), "--verbose" in words
     with nullcontext() if verbose else _errors_into(log) as screen:
-        listener = Listener(screen, quiet=bool(quietness))
+        listener = Listener(screen, opening, quiet=bool(quietness))
         logger.addFilter(listener)
         events.listeners.append(listener.hear)
         try:
