@@ -6,9 +6,7 @@ from math import prod
 import numpy as np
 
 from gsbp.arrays import Array, chunks
-from gsbp.assembly.data import OperatorData
 from gsbp.assembly.layout import Group
-from gsbp.assembly.metrics import face_normals
 from gsbp.assembly.patches import Patchwork
 from gsbp.engine.kernels.stencils import HALO
 from gsbp.engine.plan.tiling import aligned_zeros, batch_parts
@@ -53,15 +51,6 @@ def patch_constants(
             columns += [values[index] for values in at_nodes]
         packed[part] = np.hstack(columns)
     return packed
-
-
-def rescaled_constants(data: OperatorData, directions: Array) -> tuple[Array, list[Array]]:
-    """The paper's coupling: a quarter of the overlaps' weights, and `√j` and `√j n · direction` on all faces."""
-    a, b = data.inner.sides
-    weights = data.inner.weights() * data.inner.at_points(np.sqrt(a.fraction * b.fraction)) / 4
-    normals = face_normals(data.layout, data.M)
-    root = np.sqrt(np.linalg.norm(normals, axis=0))
-    return weights, [root, *(along_directions(directions, normals) / np.where(root == 0, 1, root))]
 
 
 def along_directions(directions: Array, vectors: Array) -> Array:

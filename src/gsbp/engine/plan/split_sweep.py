@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 from gsbp.arrays import Array
 from gsbp.assembly.data import OperatorData
+from gsbp.assembly.patches import Patchwork
 from gsbp.engine.kernels import blocks, elements
-from gsbp.engine.kernels.form import SplitForm
+from gsbp.engine.kernels.couplings import Coupling, coupling_fluxes
+from gsbp.engine.kernels.form import SplitForm, Sums
 from gsbp.engine.kernels.overlaps import PatchKind, overlap_fluxes
 from gsbp.engine.kernels.stencils import stencil
 from gsbp.engine.plan import packing
+from gsbp.engine.plan.rescaled import Scalings, dense_tables, is_dense
 from gsbp.engine.plan.sweep import Sweep
 from gsbp.engine.plan.tiling import Tiling
-from gsbp.engine.plan.visits import all_visits
+from gsbp.engine.plan.visits import Visits, all_visits
 from gsbp.engine.tracing.compilation import kernel_address
 from gsbp.engine.tracing.formula import Formula
 
@@ -59,14 +62,36 @@ class SplitSweep(Sweep):
     def _add_overlaps(self, data: OperatorData, split: Split) -> None:
         inner, outer = (self.tiling.shared(all_visits, patchwork) for patchwork in (data.inner, data.outer))
         self.clear_fluxes([visits.aligned_faces for visits in (*inner, *outer)])
-        for patchwork, fluxes, batches in ((data.inner, split.inner, inner), (data.outer, split.outer, outer)):
-            at_points, at_nodes, rescaled = list(fluxes.constants), list[Array](), None
-            if data.coupling == "rescaled" and patchwork is data.inner and len(split.directions):
-                weights, at_nodes = packing.rescaled_constants(data, split.directions)
-                at_points, rescaled = [*at_points, weights], split.form.sums
-            for visits in batches:
-                points = visits.batch.points or (1,)
-                kind = PatchKind(points, visits.sides, fluxes.formula, len(fluxes.constants), fluxes.data, rescaled)
-                arrays = visits.records, packing.patch_constants(patchwork, visits, at_points, at_nodes)
-                kernel = kernel_address(overlap_fluxes, kind)
-                self.work.append(self.ranges(kernel, visits.tile_starts, arrays, visits.matrices))
+        rescaled = data.coupling == "rescaled" and len(split.directions)
+        scalings = Scalings.of(data, split.directions) if rescaled else None
+        for visits in inner:
+            if scalings and is_dense(data, visits.batch):
+                self._add_dense(data, split, visits, scalings)
+            else:
+                self._add_patches(data.inner, split.inner, visits, split.form.sums if scalings else None, scalings)
+        for visits in outer:
+            self._add_patches(data.outer, split.outer, visits)
+
+    def _add_patches(
+        self,
+        patchwork: Patchwork,
+        fluxes: PointFluxes,
+        visits: Visits,
+        rescaled: Sums | None = None,
+        scalings: Scalings | None = None,
+    ) -> None:
+        points = visits.batch.points or (1,)
+        kind = PatchKind(points, visits.sides, fluxes.formula, len(fluxes.constants), fluxes.data, rescaled)
+        at_points, at_nodes = ([scalings.weights], [scalings.s, *scalings.t]) if scalings else ([], [])
+        arrays = visits.records, packing.patch_constants(patchwork, visits, [*fluxes.constants, *at_points], at_nodes)
+        self.work.append(self.ranges(kernel_address(overlap_fluxes, kind), visits.tile_starts, arrays, visits.matrices))
+
+    def _add_dense(self, data: OperatorData, split: Split, visits: Visits, scalings: Scalings) -> None:
+        if penalised := bool(split.inner.formula.reads):
+            self._add_patches(data.inner, split.inner, visits)
+        a, b = visits.sides
+        kind = Coupling(
+            (a.nodes[0], b.nodes[0]), (a.aligned and not penalised, b.aligned and not penalised), split.form.sums
+        )
+        tile_starts, *arrays = dense_tables(data, self.tiling, visits.batch, scalings)
+        self.work.append(self.ranges(kernel_address(coupling_fluxes, kind), tile_starts, arrays))
