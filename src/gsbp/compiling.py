@@ -61,7 +61,3 @@ def _content(code: CodeType) -> bytes:
     """What the imported function does, without where it stands. Version 2 of the format is free of reference counts."""
     constants = [_content(value) if isinstance(value, CodeType) else value for value in code.co_consts]
     return marshal.dumps((code.co_code, constants, code.co_names, code.co_varnames), 2)
-
-
-def with_disk_cache(decorator: object) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    return compiled

@@ -32,6 +32,8 @@ _known: WeakValueDictionary[tuple[object, ...], Traced] = WeakValueDictionary()
 
 def _operator(name: str, reflected: bool = False) -> Callable[[Traced, Value], Traced]:
     def method(self: Traced, other: Value) -> Traced:
+        if getattr(other, "__array_ufunc__", True) is None:  # NumPy's sign that an operand has its own rules.
+            return NotImplemented
         return cast(Traced, each(name, other, self) if reflected else each(name, self, other))
 
     return method

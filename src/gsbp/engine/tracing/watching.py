@@ -99,6 +99,9 @@ def _names_in(code: CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names_in(constant)
+        for text in constant if isinstance(constant, tuple) else [constant]:
+            if isinstance(text, str) and text.isidentifier():  # It may be for getattr.
+                yield text
 
 
 def _contents(cell: CellType) -> object:
