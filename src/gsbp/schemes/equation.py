@@ -55,7 +55,7 @@ class Equation(System):
 
     def energy(self, u: Values) -> float:
         """The squared norm `Σ P m |u|²`, over all variables."""
-        weighted = zip(self.compiled().masses, self.rows(u), strict=True)
+        weighted = zip(self.compiled().masses, System.rows(self, u), strict=True)
         return float(np.sum([self.sbp.P * (m * np.abs(row) ** 2) for m, row in weighted]))
 
     def tosparse(self) -> sparse.csr_array:

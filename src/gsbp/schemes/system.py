@@ -1,5 +1,7 @@
 """What all equations share: states in any shape, the right-hand side, and kernels that follow their attributes."""
 
+import copy
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from operator import length_hint
@@ -101,7 +103,7 @@ class System:
 
     def energy(self, u: Values) -> float:
         """The squared norm `Σ P |u|²`, over all variables."""
-        return float(np.sum(self.sbp.P * np.abs(self.rows(u)) ** 2))
+        return float(np.sum(self.sbp.P * np.abs(System.rows(self, u)) ** 2))
 
     def rows(self, u: Values) -> Array:
         """A state as an array with a row for each variable, on all nodes or on any points."""
@@ -122,7 +124,12 @@ class System:
             if not hasattr(self, "sbp"):
                 raise GsbpError(f"{type(self).__name__}.__init__ must call super().__init__(sbp, ...).")
             conditions = [name for name in dir(type(self)) if name.startswith(PREFIX)]
-            compiled = self._compile()
+            # A subclass may keep data under a name that is a method's here, such as `coefficients` or `field`.
+            twin = copy.copy(self)
+            for name, value in vars(self).items():
+                if inspect.isfunction(getattr(type(self), name, None)) and not callable(value):
+                    delattr(twin, name)
+            compiled = twin._compile()  # noqa: SLF001
             self._compiled = compiled, Watch(self, [*self._ingredients, *conditions], (Discretization,))
         return self._compiled[0]
 

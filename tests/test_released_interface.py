@@ -1,0 +1,59 @@
+"""A program written against a release keeps working. Lines are added to released_names.txt, and never changed."""
+
+import inspect
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gsbp
+
+RELEASED = (Path(__file__).parent / "released_names.txt").read_text().splitlines()
+
+
+@pytest.fixture(scope="module")
+def owners():
+    sbp = gsbp.discretize(gsbp.box((2, 2)), gsbp.gauss(3))
+    named = {"gsbp": gsbp, "mesh": sbp.mesh, "sbp": sbp, "operator": gsbp.gauss(3), "boundary": sbp.boundary}
+    solution = gsbp.solve(lambda t, u: u, 1.0, 1.0)
+    return named | {"verification": sbp.verify(), "equation": gsbp.Advection(sbp, (1, 1)), "solution": solution}
+
+
+@pytest.mark.parametrize("line", RELEASED, ids=lambda line: line.partition("(")[0])
+def test_a_released_name_takes_its_released_arguments(owners, line):
+    name, bracket, arguments = line.partition("(")
+    thing = eval(name, owners)
+    if bracket:
+        old = inspect.signature(eval(f"lambda {arguments[:-1]}: None")).parameters
+        new = inspect.signature(thing).parameters
+        positional = [key for key, own in old.items() if own.kind is own.POSITIONAL_OR_KEYWORD]
+        assert list(new)[: len(positional)] == positional
+        assert all((new[key].kind, new[key].default) == (own.kind, own.default) for key, own in old.items())
+        assert all(own.default is not own.empty for key, own in new.items() if key not in old)
+
+
+def test_a_subclass_may_use_any_ordinary_attribute_name(owners):
+    class Reacting(gsbp.Advection):
+        def __init__(self, sbp):
+            super().__init__(sbp, (0, 0))
+            for name in (
+                "rate",
+                "source",
+                "boundary",
+                "boundaries",
+                "inflow",
+                "field",
+                "rows",
+                "coefficients",
+                "masses",
+            ):
+                setattr(self, name, 0.5)
+            self.components = self.keep = np.ones(3)
+
+        def rhs(self, t, u, out=None):
+            return super().rhs(t, u) + self.source - self.rate * u
+
+    equation = Reacting(sbp := owners["sbp"])
+    u = gsbp.solve(equation, np.zeros(sbp.size), 1).u
+    np.testing.assert_allclose(u, 1 - np.exp(-0.5))
+    assert equation.energy(u) == pytest.approx(4 * u[0] ** 2)
