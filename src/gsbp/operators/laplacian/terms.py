@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gsbp.arrays import Array
+from gsbp.arrays import Array, along
 from gsbp.assembly.data import OperatorData
-from gsbp.assembly.layout import Group, Layout, stretches
+from gsbp.assembly.layout import Group, stretches
 from gsbp.assembly.patches import Patchwork
 from gsbp.sbp1d.operator import Operator1D
 
@@ -29,7 +29,7 @@ class Terms:
     def conductances(self, group: Group) -> Array:
         """`κ |M_ξ|² / J` for each axis: the conductivity that the reference element sees along it."""
         M = group.gather(self.data.M)
-        return np.einsum("jk...,jk...->j...", M, M) * self._over_jacobian(group)
+        return np.einsum("jk...,jk...->j...", M, M) * self.over_jacobian(group)
 
     def remainder(self, group: Group) -> dict[tuple[int, int], Array]:
         """For each axis and order, the weight of `(Δᵐ)ᵀ Δᵐ` at the nodes."""
@@ -43,27 +43,29 @@ class Terms:
         }
 
     @cached_property
-    def on_faces(self) -> Array:
-        """`κ / h` on all faces, where `h` is the element's depth. It is taken at nodes, so that it stays positive."""
-        faces = np.empty(self.data.layout.face_size)
-        for part in self.data.layout.parts():
-            M = part.gather(self.data.M)
-            values = np.sqrt(np.einsum("jk...,jk...->j...", M, M)) * self._over_jacobian(part)
-            part.put_faces(faces, [own.take([end], 1 + k) for k, own in enumerate(values) for end in (0, -1)])
-        return faces
-
-    @cached_property
     def nearest(self) -> tuple[Array, Array, Array]:
         """The face node next to each point: on the two sides of the interfaces, and on the boundary."""
         return _nearest(self.data.inner, 0), _nearest(self.data.inner, 1), _nearest(self.data.outer, 0)
 
     @cached_property
     def stiffness(self) -> tuple[Array, Array, Array]:
-        """`κ (N + 1)² / h`, or its like for other operators, at the same three sets of points."""
-        layout = self.data.layout
-        steepness = by_face(layout, [[_steepness(op, end) for op in kind for end in (0, 1)] for kind in layout.kinds])
-        a, b, e = ((self.on_faces * steepness)[nodes] for nodes in self.nearest)
+        """`face_stiffness` at the same three sets of points."""
+        a, b, e = (self.face_stiffness[nodes] for nodes in self.nearest)
         return a, b, e
+
+    @cached_property
+    def face_stiffness(self) -> Array:
+        """`κ (N + 1)² / h`, or its like for other operators, on all faces.
+
+        It is the energy of the gradient that a unit jump causes, a sum of positive terms over a line of nodes.
+        """
+        faces = np.empty(self.data.layout.face_size)
+        for part in self.data.layout.parts():
+            M = part.gather(self.data.M)
+            over_depth = np.sqrt(np.einsum("jk...,jk...->j...", M, M)) * self.over_jacobian(part)
+            lines = [(k, end**2 / op.weights) for k, op in enumerate(part.operators) for end in (op.left, op.right)]
+            part.put_faces(faces, [along(weights[None], over_depth[k], 1 + k) for k, weights in lines])
+        return faces
 
     @property
     def jump_penalty(self) -> Array:
@@ -74,17 +76,13 @@ class Terms:
     def boundary_penalty(self) -> Array:
         return 2 * PENALTY * self.dirichlet * self.stiffness[2] * np.linalg.norm(self.data.outer_normals, axis=0)
 
-    def _over_jacobian(self, group: Group) -> Array:
+    def over_jacobian(self, group: Group) -> Array:
+        """`κ / J`."""
         kappa = group.gather(self.kappa) if isinstance(self.kappa, np.ndarray) else self.kappa
         return kappa * group.weights() / group.gather(self.data.P)
 
 
-def by_face(layout: Layout, values: list[list[float]]) -> Array:
-    """One value for each face of each kind of element, on all face nodes."""
-    return np.repeat(np.array(values)[layout.kind].ravel(), np.diff(layout.face_table)[layout.kind].ravel())
-
-
-def _steepness(operator: Operator1D, end: int) -> float:
+def steepness(operator: Operator1D, end: int) -> float:
     """The largest ratio of the square of an end value to the square of the norm."""
     return float(np.sum((operator.left, operator.right)[end] ** 2 / operator.weights))
 
