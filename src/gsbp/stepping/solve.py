@@ -5,28 +5,23 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import ceil
 from typing import Any
 
 import numpy as np
 
 from gsbp.arrays import EPS, Array, any_complex, finite_number, numeric_array, real_array, require_arguments
 from gsbp.errors import BlowUpError, GsbpError
+from gsbp.operators.discretization import Discretization
 from gsbp.schemes.compiled import Compiled
 from gsbp.schemes.system import System, flat_state, whole_fields
 from gsbp.stepping.checkpoint import Checkpoint, Progress
-from gsbp.stepping.runge_kutta import FusedSteps, PlainSteps
-from gsbp.stepping.step_size import is_nonlinear, stable_step
+from gsbp.stepping.choice import stepper_for
+from gsbp.stepping.stepper import Request, step_toward
 from gsbp.stepping.watch import Watch
 
 MAX_STEPS = 10**9
 
 _STEPS_BETWEEN_CHECKS = 16
-# The spectrum of a user's function may move. Estimating it for now and for the next estimate costs about 16 steps.
-_STEPS_BETWEEN_ESTIMATES = 50
-# The spectrum shows no time scale of a source, or of a nonlinear problem at rest. These get at least this many steps.
-_FEWEST_STEPS = 100
-_MOST_RETRIES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +34,8 @@ class Solution:
     states: Array
     steps: int
     dt: float
+    sbp: Discretization | None = None
+    blend: Array | None = None
 
 
 def solve(
@@ -76,9 +73,9 @@ def solve(
         None if checkpoint is None else Checkpoint(checkpoint, system, rhs, state.u, t_start, t_end, dt, times.tolist())
     )
     state = file.read(state) if file else state
-    fused = isinstance(system, Compiled) and state.u.dtype.kind == "f"
-    stepper = FusedSteps(system, state.u) if fused else PlainSteps(rhs, state.u)
-    watch, state.u = Watch(system, stepper.u, state.t), stepper.u
+    memory = {"steps": state.steps, "step_limit": state.step_limit} if state.steps else {}
+    stepper = stepper_for(system, state.u, Request(t_start, t_end, dt), memory)
+    watch, state.u = Watch(system, stepper.u, state.t, stepper.classical), stepper.u
     stops, written = np.unique([*times, t_end]), time.monotonic()
 
     with (
@@ -87,12 +84,15 @@ def solve(
     ):
         for stop in stops[len(state.states) :].tolist():
             while state.t < stop:
-                state.step_limit = dt or _automatic_step(system, state, t_start, t_end)
-                h, remaining = _take_step(stepper, state, stop, system if dt is None and is_nonlinear(system) else None)
-                state.u, state.t = stepper.u, stop if remaining == 1 else state.t + h
+                state.step_limit = stepper.limit(state.t)
+                _require_progress(stop, state)
+                h, later = step_toward(state.t, stop, state.step_limit)
+                if not stepper.advance(state.t, h):
+                    continue
+                state.u, state.t = stepper.u, later
                 state.steps, state.largest_step = state.steps + 1, max(state.largest_step, h)
                 due = file is not None and time.monotonic() - written >= checkpoint_seconds
-                if due or remaining == 1 or state.steps % _STEPS_BETWEEN_CHECKS == 0:
+                if due or later == stop or state.steps % _STEPS_BETWEEN_CHECKS == 0:
                     watch.check(state.u, state.t, h)
                 if file and due:
                     file.write(state)
@@ -105,7 +105,14 @@ def solve(
     kept = [*state.states, state.u]
     states = np.array([kept[index] for index in np.searchsorted(stops, times)], state.u.dtype)
     return Solution(
-        state.u.reshape(shape), t_end, times, states.reshape(len(times), *shape), state.steps, state.largest_step
+        state.u.reshape(shape),
+        t_end,
+        times,
+        states.reshape(len(times), *shape),
+        state.steps,
+        state.largest_step,
+        system.sbp if isinstance(system, Compiled) else getattr(equation, "sbp", None),
+        stepper.blend(),
     )
 
 
@@ -140,49 +147,13 @@ def _initial_state(system: Any, rhs: Callable[..., Any], u0: Any, t: float) -> A
     return u.astype(complex) if any_complex(*slopes) else u
 
 
-def _automatic_step(system: Any, state: Progress, t_start: float, t_end: float) -> float:
-    longest = (t_end - t_start) / _FEWEST_STEPS
-    if isinstance(system, Compiled) and system.linear:
-        step = stable_step(system, state.u, state.t)
-        forced = system.source is not None and system.source.varies
-        return min(step, longest) if forced or step == np.inf else step
-    if not isinstance(system, Compiled) and state.steps % _STEPS_BETWEEN_ESTIMATES:
-        return state.step_limit
-    step = stable_step(system, state.u, state.t)
-    if np.isnan(step):
-        raise BlowUpError(f"The right-hand side is NaN at t = {state.t:.6g}. Check it and its data at that time.")
-    step = min(step, longest)
-    if not isinstance(system, Compiled):
-        # The step must last until the next estimate. A much shorter one brings that estimate much closer.
-        later = stable_step(system, state.u, min(state.t + _STEPS_BETWEEN_ESTIMATES * step, t_end))
-        step = max(later, step / 10) if later < step else step
-    return step
-
-
-def _take_step(stepper: FusedSteps | PlainSteps, state: Progress, stop: float, nonlinear: Any) -> tuple[float, int]:
-    """One step toward `stop`: its length, and how many such steps were left.
-
-    Data or a source can speed up the waves of a `nonlinear` equation within the step. It is then taken again, shorter.
-    """
-    for retries_left in range(_MOST_RETRIES, -1, -1):
-        remaining = _steps_to(stop, state)
-        h = (stop - state.t) / remaining
-        stepper.advance(state.t, h)
-        if nonlinear is None or not retries_left or h <= 1.25 * stable_step(nonlinear, stepper.u, state.t + h):
-            break
-        stepper.undo()
-        state.step_limit = h / 4
-    return h, remaining
-
-
-def _steps_to(stop: float, state: Progress) -> int:
+def _require_progress(stop: float, state: Progress) -> None:
     if stop - state.t > MAX_STEPS * state.step_limit or state.t + state.step_limit == state.t:
         error = BlowUpError if state.steps else GsbpError
         raise error(
             f"At t = {state.t:.6g} the time step is {state.step_limit:.3g}, too small to reach the end within "
             f"{MAX_STEPS:.0e} steps. The solution is blowing up, or it needs a larger dt or an implicit method."
         )
-    return max(1, ceil((stop - state.t) / state.step_limit - 1e-6))  # Round-off in t must not add a step.
 
 
 def _progress_bar(wanted: bool | None, done: float, total: float) -> Any:

@@ -15,9 +15,9 @@ _SUSPECT_GROWTH = 100.0
 class Watch:
     """Growth alone may be the true solution. It is a blow-up if the step is also too large for the spectrum."""
 
-    def __init__(self, equation: Any, u: Array, t: float) -> None:
+    def __init__(self, equation: Any, u: Array, t: float, classical: bool) -> None:
         self._equation, self._accepted, self._sound_time = equation, largest(u), t
-        self._suspected = False
+        self._suspected, self._classical = False, classical
 
     def check(self, u: Array, t: float, h: float) -> None:
         size = largest(u)
@@ -26,7 +26,7 @@ class Watch:
                 f"The solution became NaN or infinite between t = {self._sound_time:.6g} and t = {t:.6g}. "
                 + self._cause(t, h)
             )
-        if size > _SUSPECT_GROWTH * self._accepted:
+        if self._classical and size > _SUSPECT_GROWTH * self._accepted:
             reach = h * spectral_radius(self._equation, u, t)
             if reach > (SURELY_STABLE if self._suspected else SURELY_UNSTABLE):
                 raise BlowUpError(f"The solution blew up to {size:.3g} at t = {t:.6g}. " + self._cause(t, h))
@@ -41,7 +41,7 @@ class Watch:
                 for name, data in (("boundary data", equation.boundary_values(time)), ("source", [source])):
                     if not all(values is None or np.isfinite(values).all() for values in data):
                         return f"Check the {name}: not all values at t = {time:.6g} are finite."
-            if equation.linear:
+            if equation.linear and self._classical:
                 limit = stable_step(equation, np.zeros(0))
                 if h > limit:
                     return f"The time step {h:.3g} is too large: {limit:.3g} is stable. Leave dt out to get that."
