@@ -33,7 +33,7 @@ class ConservationLaw(System):
     """
 
     _ingredients: tuple[str, ...] = (
-        *System._ingredients,
+        *System._ingredients,  # noqa: SLF001
         *("upwind", "flux", "speed", "dissipation", "nonconservative", "entropy_variables", "conserved", "positive"),
         "diffusivity",
     )

@@ -29,7 +29,7 @@ class Equation(System):
     """
 
     _ingredients = (
-        *System._ingredients,
+        *System._ingredients,  # noqa: SLF001
         *("volume_terms", "interface_terms", "boundary_terms", "masses", "needs_condition"),
     )
 
