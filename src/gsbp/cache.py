@@ -2,11 +2,15 @@
 
 import hashlib
 import os
+import time
 import uuid
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 _CHECKSUM_LENGTH = 32
+_LONGEST_WAIT = 60.0
 
 
 def digest(*parts: object) -> str:
@@ -35,8 +39,44 @@ def write(name: str, content: bytes) -> None:
             draft.replace(folder / name)
             return
         except OSError:
-            with suppress(OSError):
-                draft.unlink()
+            _remove(draft)
+
+
+def made_once(name: str, make: Callable[[], bytes]) -> bytes:
+    """An entry. If several processes lack it, one makes it while the others wait."""
+    if (content := read(name)) is None:
+        with _alone(name):
+            if (content := read(name)) is None:
+                write(name, content := make())
+    return content
+
+
+@contextmanager
+def _alone(name: str) -> Iterator[None]:
+    """The system frees the lock of a killed process. Without locks, or if its holder is stopped, each makes its own."""
+    with ExitStack() as held:
+        for folder in _folders():
+            with suppress(OSError, ImportError):
+                folder.mkdir(parents=True, exist_ok=True)
+                _lock(held.enter_context((path := folder / f"{name}.lock").open("ab")))
+                held.callback(_remove, path)
+                break
+        yield
+
+
+def _lock(file: BinaryIO) -> None:
+    import fcntl
+
+    deadline = time.monotonic() + _LONGEST_WAIT
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.01)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def _checksum(name: str, content: bytes) -> bytes:

@@ -5,6 +5,7 @@ import pytest
 from sample_meshes import assert_close
 
 import gsbp
+from gsbp.assembly.partition import curve_rank
 
 fd = gsbp.finite_difference
 OPERATORS = [gsbp.gauss(3), gsbp.lobatto(3), gsbp.radau(4), fd(6, 15)]
@@ -59,7 +60,7 @@ def test_intervals_in_any_order_and_with_a_gap():
         "xmax": [4],
         "boundary": [2.5, 3],
     }
-    assert sbp.data.curve_rank.tolist() == [2, 0, 1]
+    assert curve_rank(mesh.geometry, np.arange(3)).tolist() == [2, 0, 1]
     with pytest.raises(gsbp.GsbpError, match="a left end and a right end"):
         mesh.periodic("xmin", "boundary")
     with pytest.raises(gsbp.GsbpError, match="overlap"):

@@ -18,7 +18,7 @@ OperatorChoice = Operator1D | Iterable[Operator1D | Iterable[Operator1D]]
 MAX_NODES = 5 * 10**8
 
 
-def chosen_layout(mesh: Mesh, operator: OperatorChoice) -> Layout:
+def chosen_layout(mesh: Mesh, operator: OperatorChoice, processes: int = 1) -> Layout:
     """The layout for one operator, or for a sequence of one entry or one an element."""
     entries = [operator] if isinstance(operator, str) or not isinstance(operator, Iterable) else list(operator)
     if len(entries) not in (1, len(mesh)):
@@ -39,7 +39,7 @@ def chosen_layout(mesh: Mesh, operator: OperatorChoice) -> Layout:
             known[id(entry)] = kinds.setdefault(_along_axes(entry, mesh.dim), len(kinds))
     kind = np.broadcast_to([known[id(entry)] for entry in entries], len(mesh))
     sizes = [prod(op.size for op in operators) for operators in kinds]
-    _require_room(float(np.bincount(kind) @ np.array(sizes, float)), mesh.dim)
+    _require_room(float(np.bincount(kind) @ np.array(sizes, float)) / processes, mesh.dim, processes)
     return Layout(list(kinds), kind)
 
 
@@ -52,10 +52,11 @@ def _along_axes(entry: Operator1D | Iterable[Operator1D], dim: int) -> Operators
     return operators
 
 
-def _require_room(nodes: float, dim: int) -> None:
+def _require_room(nodes: float, dim: int, processes: int) -> None:
     needed, memory = 8 * nodes * (dim**2 + dim + 1), psutil.virtual_memory().total
     if nodes > MAX_NODES or needed > memory:
         raise GsbpError(
-            f"This operator has {nodes:.3g} nodes and needs over {needed / 1e9:.3g} GB. The limits are {MAX_NODES:.0e} "
-            f"nodes and this machine's {memory / 1e9:.3g} GB. Use a coarser mesh or a lower degree."
+            f"This operator has {nodes:.3g} nodes{' a process' * (processes > 1)} and needs over {needed / 1e9:.3g} "
+            f"GB. The limits are {MAX_NODES:.0e} nodes and this machine's {memory / 1e9:.3g} GB. Use a coarser mesh, a "
+            "lower degree or more processes."
         )

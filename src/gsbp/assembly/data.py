@@ -1,7 +1,6 @@
 """The arrays that define a global operator."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from gsbp.assembly.joints import chosen_joints
 from gsbp.assembly.layout import Group, Layout
 from gsbp.assembly.metrics import face_normals, volume_terms
 from gsbp.assembly.normals import close_surfaces, weighted_normals
+from gsbp.assembly.partition import Part
 from gsbp.assembly.patches import Patchwork
-from gsbp.mesh.matching.search import curve_order
 from gsbp.mesh.mesh import Mesh
+from gsbp.team import Team
 
 COUPLINGS = ("mortar", "rescaled")
 
@@ -27,6 +27,8 @@ class OperatorData:
 
     where `A` and `B` interpolate to the points of `inner` and `E` to those of `outer`. The rescaled coupling has
     another interface term, and uses `inner_normals` for dissipation only.
+
+    Among several processes, `mesh` has all elements, but only the overlaps and the boundary of this one's.
     """
 
     mesh: Mesh
@@ -44,16 +46,13 @@ class OperatorData:
     def dim(self) -> int:
         return len(self.x)
 
-    @cached_property
-    def curve_rank(self) -> Array:
-        """Each element's place along a space-filling curve: elements of nearby rank lie close together."""
-        geometry = self.mesh.geometry
-        # Before a map bends them, boxes lie in rows, which the curve cuts tidily.
-        unmapped = replace(geometry, shapes=geometry.base)
-        centers = unmapped.points(np.arange(len(geometry)), [np.array([[0.5]])] * self.dim)
-        rank = np.empty(len(geometry), int)
-        rank[curve_order(centers.reshape(self.dim, -1).T)] = np.arange(len(geometry))
-        return rank
+    @property
+    def team(self) -> Team:
+        return self.layout.team
+
+    @property
+    def whole_mesh(self) -> Mesh:
+        return self.layout.whole_mesh if isinstance(self.layout, Part) else self.mesh
 
     @property
     def groups(self) -> list[Group]:
@@ -72,18 +71,21 @@ def patchworks(mesh: Mesh, layout: Layout, inner_joints: Array, outer_joints: Ar
     return inner, Patchwork(layout, [topology.boundary], outer_joints)
 
 
-def assemble(mesh: Mesh, layout: Layout, coupling: str) -> OperatorData:
-    """Compute the metric terms and the normals."""
-    geometry = mesh.geometry
+def assemble(mesh: Mesh, layout: Layout, coupling: str, team: Team = Layout.team) -> OperatorData:
+    """Compute the metric terms and the normals, for this process's part. Their bits do not depend on the division."""
+    geometry, joints = mesh.geometry, chosen_joints(mesh, layout, coupling)
+    if team.size > 1:
+        layout = Part(mesh, layout, team)
+        mesh, joints = layout.mesh, (joints[0][layout.overlaps], joints[1][layout.boundary])
     x, P, M = volume_terms(geometry, layout)
-    inner, outer = patchworks(mesh, layout, *chosen_joints(mesh, layout, coupling))
+    inner, outer = patchworks(mesh, layout, *joints)
     inner_normals = weighted_normals(geometry, inner)
     if coupling == "rescaled":
         weights = outer.weights() * outer.at_points(outer.sides[0].fraction)
         outer_normals = np.array([weights * outer.sample(0, normal) for normal in face_normals(layout, M)])
         return OperatorData(mesh, coupling, layout, inner, outer, x, P, M, inner_normals, outer_normals)
     data = OperatorData(mesh, coupling, layout, inner, outer, x, P, M, inner_normals, weighted_normals(geometry, outer))
-    open_ = open_components(geometry, layout, x, P, M)
+    open_ = np.any(team.collect(open_components(geometry, layout, x, P, M)), axis=0)
     if not open_.any():
         return _balanced(data)
     curl = replace(data, M=M.copy(), inner_normals=inner_normals.copy(), outer_normals=data.outer_normals.copy())
@@ -96,6 +98,6 @@ def assemble(mesh: Mesh, layout: Layout, coupling: str) -> OperatorData:
 def _balanced(data: OperatorData) -> OperatorData:
     """The same data, with the normals and the metric terms changed in place so that `D 1 = 0`."""
     faces = data.inner, data.inner_normals, data.outer, data.outer_normals
-    close_surfaces(len(data.mesh), *faces)
+    close_surfaces(data.layout, *faces)
     preserve_free_stream(data.layout, data.P, data.M, *faces)
     return data

@@ -8,6 +8,7 @@ import numpy as np
 
 from gsbp.arrays import Array, along, chunks, outer, rows_by_kind
 from gsbp.sbp1d.operator import Operator1D
+from gsbp.team import Team
 
 Operators = tuple[Operator1D, ...]
 Rows = Array | slice
@@ -23,6 +24,12 @@ def stretches(starts: Array, length: int) -> Rows:
 def offsets(counts: Array) -> Array:
     """Where each of several stretches starts, and after them their total length."""
     return np.concatenate([[0], np.cumsum(counts)])
+
+
+def spans(starts: Array, lengths: Array) -> Array:
+    """An index for stretches of different lengths."""
+    bounds = offsets(lengths)
+    return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,32 +105,49 @@ def face_offsets(shape: Sequence[int]) -> Array:
 
 
 class Layout:
-    """All elements, grouped. `kind[e]` says which entry of `kinds` element `e` has."""
+    """All elements, grouped. `kind[e]` says which entry of `kinds` element `e` has.
 
-    def __init__(self, kinds: Sequence[Operators], kind: Array) -> None:
+    Only a process's `own` elements have nodes and a group, and only those that are `faced` have values on faces.
+    """
+
+    team = Team()
+
+    def __init__(
+        self, kinds: Sequence[Operators], kind: Array, own: Array | bool = True, faced: Array | bool = True
+    ) -> None:
         self.kinds, self.kind = list(kinds), kind
+        self.elements = np.flatnonzero(np.broadcast_to(own, len(kind)))
+        self.sizes = np.array([prod(op.size for op in operators) for operators in kinds])
         self.face_table = np.array([face_offsets([op.size for op in operators]) for operators in kinds])
-        self.node_offsets = offsets(np.array([prod(op.size for op in operators) for operators in kinds])[kind])
-        self.face_offsets = offsets(self.face_table[kind, -1])
+        self.node_offsets = offsets(self.sizes[kind] * own)
+        self.face_offsets = offsets(self.face_table[kind, -1] * faced)
         self.size, self.face_size = int(self.node_offsets[-1]), int(self.face_offsets[-1])
         self.groups = [
             Group(kinds[kind[rows[0]]], rows, self.node_offsets[rows], self.face_offsets[rows])
-            for rows in rows_by_kind(kind)
+            for rows in (self.elements[among] for among in rows_by_kind(kind[self.elements]))
         ]
+
+    def with_neighbours(self, faces: Array) -> Array:
+        """Fill in the faces of other processes that touch this one's elements. All processes call it together."""
+        return faces
+
+    def with_neighbouring_elements(self, values: Array) -> Array:
+        """The same for one value an element."""
+        return values
 
     def parts(self) -> Iterator[Group]:
         return (part for group in self.groups for part in group.parts())
 
     def traces(self, u: Array) -> Array:
         """Fields `(..., size)` on all faces."""
-        faces = np.empty((*u.shape[:-1], self.face_size))
+        faces = np.zeros((*u.shape[:-1], self.face_size))
         for part in self.parts():
             part.put_faces(faces, part.traces(part.gather(u)))
-        return faces
+        return self.with_neighbours(faces)
 
     def face_weights(self) -> Array:
-        """The reference quadrature weights on all faces."""
-        faces = np.empty(self.face_size)
+        """The reference quadrature weights on the faces of this process's elements."""
+        faces = np.zeros(self.face_size)
         for part in self.parts():
             weights = [part.weights(without=face // 2) for face in range(2 * len(part.shape))]
             part.put_faces(faces, [np.broadcast_to(w, (len(part.elements), *w.shape)) for w in weights])

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from gsbp.arrays import Array, along, chunks, first_node
-from gsbp.assembly.layout import stretches
+from gsbp.assembly.layout import Layout, Rows, stretches
+from gsbp.assembly.partition import Part
 from gsbp.assembly.patches import Batch, Patchwork
 from gsbp.mesh.geometry import Geometry, cross
 from gsbp.mesh.topology import Sides
@@ -70,28 +71,47 @@ def positions(geometry: Geometry, patchwork: Patchwork) -> Array:
     return x
 
 
-def close_surfaces(count: int, inner: Patchwork, inner_normals: Array, outer: Patchwork, outer_normals: Array) -> None:
-    """Change the normals, in place, so that those of each of `count` elements sum to zero.
+def close_surfaces(
+    layout: Layout, inner: Patchwork, inner_normals: Array, outer: Patchwork, outer_normals: Array
+) -> None:
+    """Change the normals, in place, so that those of each element sum to zero.
 
     They already do if neighbours agree on the geometry. A file's hanging nodes, or coordinates far from the origin,
     agree to fewer digits. What each element then lacks is passed on to the outside, along a tree of the largest faces.
     """
-    # The outside is one more element, across every boundary face.
-    source = np.concatenate([inner.sides[0].element, outer.sides[0].element])
-    target = np.concatenate([inner.sides[1].element, np.full(len(outer.sides[0]), count)])
+    count, sides, held = len(layout.kind), (*inner.sides, *outer.sides), layout.elements
     parts = (inner, inner_normals), (outer, outer_normals)
     areas = np.hstack([np.add.reduceat(normals, patches.offsets[:-1], axis=1) for patches, normals in parts])
     sizes = np.concatenate([np.add.reduceat(np.abs(n).sum(axis=0), patches.offsets[:-1]) for patches, n in parts])
-    defect = np.array([np.bincount(source, area, count + 1) - np.bincount(target, area, count + 1) for area in areas])
-    surface = np.bincount(source, sizes, count + 1) + np.bincount(target, sizes, count + 1)
-    if (np.abs(defect[:, :count]) <= _CLOSED * surface[:count]).all():
+    source, target, defect, surface = _balance(count, sides, areas, sizes)
+    if layout.team.all((np.abs(defect[:, held]) <= _CLOSED * surface[held]).all()):
         return
-    change = _flow_to_root(source, target, sizes, defect, np.argmax(surface) if not outer.size else count)
+    rows: Rows = slice(None)
+    if isinstance(layout, Part):  # The tree spans the mesh, so every process learns the area of every face.
+        whole = layout.whole_mesh.topology
+        rows, sides = (
+            np.concatenate([layout.overlaps, len(whole.a) + layout.boundary]),
+            (whole.a, whole.b, whole.boundary),
+        )
+        table = np.empty((len(areas) + 1, len(whole.a) + len(whole.boundary)))
+        for columns, values in layout.team.collect((rows, np.vstack([areas, sizes]))):
+            table[:, columns] = values
+        source, target, defect, surface = _balance(count, sides, table[:-1], sizes := table[-1])
+    change = _flow_to_root(source, target, sizes, defect, count if len(sides[2]) else np.argmax(surface))[:, rows]
     for (patches, normals), own in zip(parts, np.split(change, [len(inner.sides[0])], axis=1), strict=True):
         for batch in patches.batches:
             points = stretches(patches.offsets[batch.rows], batch.size)
             shares = _shares(batch, normals[:, points].reshape(len(normals), -1, batch.size))
             normals[:, points] += (own[:, batch.rows, None] * shares).reshape(len(normals), -1)
+
+
+def _balance(count: int, sides: tuple[Sides, ...], areas: Array, sizes: Array) -> tuple[Array, Array, Array, Array]:
+    """The elements on both sides of each face, and the sums of each element's outward `areas` and of its `sizes`."""
+    # The outside is one more element, across every boundary face.
+    a, b, boundary = (side.element for side in sides)
+    source, target = np.concatenate([a, boundary]), np.concatenate([b, np.full(len(boundary), count)])
+    defect = np.array([np.bincount(source, area, count + 1) - np.bincount(target, area, count + 1) for area in areas])
+    return source, target, defect, np.bincount(source, sizes, count + 1) + np.bincount(target, sizes, count + 1)
 
 
 def _flow_to_root(source: Array, target: Array, sizes: Array, defect: Array, root: int | np.integer) -> Array:

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gsbp.arrays import Array, coefficient, field, read_only, whole_number
+from gsbp.arrays import Array, coefficient, field, numeric_array, read_only, whole_number
 from gsbp.assembly.choice import chosen_layout
 from gsbp.assembly.data import COUPLINGS, OperatorData, assemble
+from gsbp.assembly.gathering import gathered
 from gsbp.engine.runner import Runner
 from gsbp.errors import GsbpError
 from gsbp.mesh.mesh import Mesh
@@ -19,38 +20,47 @@ from gsbp.operators.evaluation import Evaluator
 from gsbp.operators.linear import Operator
 from gsbp.operators.verification import Verification, verify
 from gsbp.sbp1d.operator import Operator1D
-from gsbp.team import Team
+from gsbp.team import team_of
 
 
 def discretize(
-    mesh: Mesh, operator: Operator1D | Sequence[Operator1D | Sequence[Operator1D]], coupling: str = "mortar"
+    mesh: Mesh,
+    operator: Operator1D | Sequence[Operator1D | Sequence[Operator1D]],
+    coupling: str = "mortar",
+    *,
+    comm: object = None,
 ) -> "Discretization":
     """The global summation-by-parts operator on `mesh`.
 
     `operator` is a 1D operator, or a sequence with one entry an element. An entry may be a tuple of operators, one an
     axis, and `[(along_x, along_y)]` serves all elements. `coupling="mortar"` keeps `D 1 = 0` on curved meshes;
     `"rescaled"` is the paper's.
+
+    With an mpi4py communicator `comm`, all its processes make this call, and each gets its own part of the nodes.
     """
-    if not isinstance(mesh, Mesh):
-        raise GsbpError(f"discretize needs a mesh, such as gsbp.box((4, 4)) or gsbp.read_mesh(path), not {mesh!r}.")
-    if coupling not in COUPLINGS:
-        raise GsbpError(f"There is no coupling {coupling!r}. Choose 'mortar' or 'rescaled'.")
-    return Discretization(assemble(mesh, chosen_layout(mesh, operator), coupling))
+    with (team := team_of(comm)).together():
+        if not isinstance(mesh, Mesh):
+            raise GsbpError(f"discretize needs a mesh, such as gsbp.box((4, 4)) or gsbp.read_mesh(path), not {mesh!r}.")
+        if coupling not in COUPLINGS:
+            raise GsbpError(f"There is no coupling {coupling!r}. Choose 'mortar' or 'rescaled'.")
+        return Discretization(assemble(mesh, chosen_layout(mesh, operator, team.size), coupling, team))
 
 
 class Discretization:
     """Nodes `x`, weights `P`, derivatives `D` and the `boundary`, on a `mesh`. A field has one value a node."""
 
     def __init__(self, data: OperatorData) -> None:
-        self.data, self.runner, self.team = data, Runner(data), Team()
-        self.mesh, self.coupling, self.size = data.mesh, data.coupling, data.layout.size
+        self.data, self.runner, self.team = data, Runner(data), data.team
+        self.mesh, self.coupling, self.size = data.whole_mesh, data.coupling, data.layout.size
         self.x, self.P = read_only(data.x), read_only(data.P)
         self.boundary = Boundary(data)
         # The operators hold no reference to this object, so its memory is freed as soon as it is dropped.
         self.D = tuple(derivative(self.runner, self.boundary, k) for k in range(data.dim))
 
     def __repr__(self) -> str:
-        return f"<Discretization: {self.size} nodes in {len(self.mesh)} elements, {self.coupling} coupling>"
+        held, team = len(self.data.layout.elements), self.team
+        share = f", as process {team.rank} of {team.size}" * (team.size > 1)
+        return f"<Discretization: {self.size} nodes in {held} elements, {self.coupling} coupling{share}>"
 
     def __reduce__(self) -> tuple[type["Discretization"], tuple[OperatorData]]:
         return Discretization, (self.data,)
@@ -76,7 +86,8 @@ class Discretization:
         `speed` is a number or a field, not negative. A velocity `a`, as `dim` numbers or fields, gives upwinding: the
         weight is then `|a · ν|`. `R` is symmetric and positive semi-definite, and `R 1 = 0`.
         """
-        return dissipation(self.runner, speed)
+        with self.team.together():
+            return dissipation(self.runner, speed)
 
     def laplacian(self, kappa: ArrayLike = 1.0, dirichlet: bool | str | Sequence[str] = ()) -> Operator:
         """`∇ · (κ ∇u)`, with `u = 0` on the boundaries named in `dirichlet`, or on all if it is True.
@@ -86,7 +97,8 @@ class Discretization:
         """
         from gsbp.operators.laplacian import laplacian
 
-        return laplacian(self.runner, self.team, kappa, dirichlet)
+        with self.team.together():
+            return laplacian(self.runner, self.team, kappa, dirichlet)
 
     def transfer(self, u: ArrayLike, other: "Discretization") -> Array:
         """A field or a state on `other`, whose mesh has the same ancestor. Constants and mean values are kept."""
@@ -98,11 +110,19 @@ class Discretization:
 
     def integrate(self, u: ArrayLike) -> float:
         """The integral of a field, or of a constant, over the domain."""
-        return np.sum(self.P * field(np.broadcast_to(u, self.size) if np.isscalar(u) else u, self.size, "The field"))
+        with self.team.together():
+            values = field(np.broadcast_to(u, self.size) if np.isscalar(u) else u, self.size, "The field")
+            return self.team.sum(np.sum(self.P * values))
+
+    def gather(self, u: ArrayLike) -> Array | None:
+        """Fields `(..., size)` or a flat state, whole and in the serial order, on process 0. The others get None."""
+        with self.team.together():
+            return gathered(self.data.layout, numeric_array(u, "The field"))
 
     def evaluate(self, u: ArrayLike, points: ArrayLike) -> Array:
         """A field's values at `points`, of shape `(dim, ...)`. A point outside the mesh is an error."""
-        return self._evaluator(field(u, self.size, "The field"), points)
+        with self.team.together():
+            return self._evaluator(field(u, self.size, "The field"), points)
 
     def verify(self) -> Verification:
         """The residuals of summation by parts, the inner-product property, free stream and conservation."""

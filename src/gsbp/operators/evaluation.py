@@ -1,5 +1,7 @@
 """Fields at arbitrary points."""
 
+import zlib
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -22,7 +24,8 @@ class Evaluator:
             _cells(self._geometry, part.elements, [2 if op.spectral else -(-op.size // 4) for op in part.operators])
             for part in data.layout.parts()
         ]
-        self._element, self._center, self._lower, self._upper = map(np.concatenate, zip(*cells, strict=True))
+        nothing = np.zeros(0, int), *np.zeros((3, 0, data.dim))
+        self._element, self._center, self._lower, self._upper = map(np.concatenate, zip(nothing, *cells, strict=True))
 
     def __call__(self, u: Array, points: ArrayLike) -> Array:
         points, dim = real_array(points, "points"), self._geometry.dim
@@ -30,8 +33,23 @@ class Evaluator:
             points = points[None]
         if points.shape[:1] != (dim,):
             raise GsbpError(f"points must have shape ({dim}, n), one row a coordinate, not {points.shape}.")
-        elements, reference = self._locate(points.reshape(dim, -1))
-        values = np.empty(len(elements), u.dtype)
+        team, flat = self._layout.team, points.reshape(dim, -1)
+        if team.size > 1 and len(set(team.collect(zlib.crc32(flat.tobytes())))) > 1:
+            raise GsbpError("evaluate needs the same points on all processes, and gives all of them the values.")
+        found, distance, elements, reference = self._locate(flat)
+        # A point on a face belongs to the nearest element, or among equals to the first.
+        answers = team.collect((found, distance, elements, self._interpolated(u, elements, reference)))
+        found, distance, elements, values = map(np.concatenate, zip(*answers, strict=True))
+        best = _nearest(found, distance, elements)
+        if len(lost := np.setdiff1d(np.arange(flat.shape[1]), found)):
+            raise GsbpError(
+                f"{len(lost)} of the points lie outside the mesh, the first being number {lost[0]} at "
+                f"{tuple(flat[:, lost[0]].tolist())}. Leave them out."
+            )
+        return values[best].reshape(points.shape[1:])
+
+    def _interpolated(self, u: Array, elements: Array, reference: Array) -> Array:
+        values, dim = np.empty(len(elements), u.dtype), self._geometry.dim
         for kind, operators in enumerate(self._layout.kinds):
             own = np.flatnonzero(self._layout.kind[elements] == kind)
             for rows in (own[part] for part in chunks(len(own), 8**dim, 2**20)):
@@ -43,25 +61,26 @@ class Evaluator:
                     weights.append(weight)
                 nodal = u[self._layout.node_offsets[elements[rows], None] + index.reshape(len(rows), -1)]
                 values[rows] = (nodal * outer(weights).reshape(len(rows), -1)).sum(axis=1)
-        return values.reshape(points.shape[1:])
+        return values
 
-    def _locate(self, points: Array) -> tuple[Array, Array]:
-        """Each point's element, and its reference coordinates there."""
+    def _locate(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        """The points that lie in this process's elements: their numbers, distances, elements and coordinates there."""
+        if not len(self._element):
+            return self._element, np.zeros(0), self._element, self._center
         point, cell = touching_pairs(points.T, points.T, self._lower, self._upper)
         start = self._center[cell]
         ones = np.ones_like(start)
         reference, distance = self._geometry.nearest(self._element[cell], points[:, point], start, 0 * ones, ones)
         size = (self._upper[cell] - self._lower[cell]).min(axis=1)
         near = np.flatnonzero(distance <= _OUTSIDE * size + 16 * EPS * np.abs(points[:, point]).max(axis=0))
-        near = near[np.argsort(distance[near], kind="stable")]
-        best = near[label_rows(point[near])[0]]
-        if len(best) < points.shape[1]:
-            lost = np.setdiff1d(np.arange(points.shape[1]), point[best])
-            raise GsbpError(
-                f"{len(lost)} of the points lie outside the mesh, the first being number {lost[0]} at "
-                f"{tuple(points[:, lost[0]].tolist())}. Leave them out."
-            )
-        return self._element[cell[best]], reference[best]
+        best = near[_nearest(point[near], distance[near], self._element[cell[near]])]
+        return point[best], distance[best], self._element[cell[best]], reference[best]
+
+
+def _nearest(point: Array, distance: Array, element: Array) -> Array:
+    """The best row for each distinct point."""
+    order = np.lexsort([element, distance])
+    return order[label_rows(point[order])[0]]
 
 
 def _cells(geometry: Geometry, elements: Array, counts: list[int]) -> tuple[Array, Array, Array, Array]:

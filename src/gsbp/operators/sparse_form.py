@@ -18,6 +18,7 @@ diag = sparse.diags_array
 
 def derivative(data: OperatorData, k: int) -> sparse.csr_array:
     """`D_k = P⁻¹ Q_k`."""
+    data.team.require_whole("tosparse")
     E = interpolation(data.layout, data.outer, 0)
     inside = _mortar(data, k) if data.coupling == "mortar" else _rescaled(data, k)
     return sparse.csr_array(diag(1 / data.P) @ (inside + E.T @ diag(data.outer_normals[k]) @ E / 2))
@@ -31,6 +32,8 @@ def dissipation(data: OperatorData, speed: Array) -> sparse.csr_array:
 
 def interpolation(layout: Layout, patchwork: Patchwork, side: int) -> sparse.csr_array:
     """From the volume nodes to a patchwork's points: `A`, `B` or `E`."""
+    if len(patchwork.sides) > 1:
+        layout.team.require_whole("tosparse")
     return sparse.csr_array(from_faces(patchwork, side) @ traces(layout, np.unique(patchwork.sides[side].element)))
 
 

@@ -17,6 +17,7 @@ from gsbp.operators.accuracy import coordinate_error
 from gsbp.operators.boundary import Boundary
 from gsbp.operators.derivatives import interface_part
 from gsbp.operators.linear import Operator
+from gsbp.team import Team
 
 CHECKS = ("sbp", "ipp", "free_stream", "conservation")
 TOLERANCE = 1e-11
@@ -69,7 +70,7 @@ class Verification:
 
 def verify(data: OperatorData, runner: Runner, D: Sequence[Operator], P: Array, boundary: Boundary) -> Verification:
     scale, affine = _row_scale(data)
-    random = np.random.default_rng(0)
+    team, random = data.team, np.random.default_rng(data.team.rank)
     # With these weights, small elements count as much as large ones.
     u, v = random.standard_normal((2, len(P))) / np.sqrt(data.P * scale)
     w = random.standard_normal(len(P)) / (data.P * scale)
@@ -77,20 +78,20 @@ def verify(data: OperatorData, runner: Runner, D: Sequence[Operator], P: Array, 
     residuals = []
     for derivative, normal in zip(D, boundary.P * boundary.normal, strict=True):
         constant = np.abs(derivative @ np.ones(len(P)))
-        by_parts = _imbalance(v * P * (derivative @ u), u * P * (derivative @ v), -(E @ u) * normal * (E @ v))
-        conservation = _imbalance(P * (derivative @ w), -normal * (E @ w))
-        residuals.append([by_parts, (constant / scale).max(), conservation, constant.max()])
-    by_parts, free_stream, conservation, max_D1 = map(float, np.max(residuals, axis=0))
-    ipp = float(np.max([_adjointness(data, runner, u, v), _constants_defect(data)]))
-    required = CHECKS if data.coupling == "mortar" or (affine and _faces_fit(data)) else CHECKS[:2]
+        by_parts = _imbalance(team, v * P * (derivative @ u), u * P * (derivative @ v), -(E @ u) * normal * (E @ v))
+        conservation = _imbalance(team, P * (derivative @ w), -normal * (E @ w))
+        residuals.append([by_parts, (constant / scale).max(initial=0), conservation, constant.max(initial=0)])
+    by_parts, free_stream, conservation, max_D1 = map(team.max, np.max(residuals, axis=0).tolist())
+    ipp = team.max(float(np.max([_adjointness(data, runner, u, v), _constants_defect(data)])))
+    required = CHECKS if data.coupling == "mortar" or (team.all(affine) and team.all(_faces_fit(data))) else CHECKS[:2]
     return Verification(
         by_parts, ipp, free_stream, conservation, max_D1, required, TOLERANCE, *coordinate_error(data, D)
     )
 
 
-def _imbalance(*terms: Array) -> float:
-    size = np.sqrt(sum(np.square(values).sum() for values in terms))
-    return float(abs(sum(values.sum() for values in terms)) / size) if size else 0.0
+def _imbalance(team: Team, *terms: Array) -> float:
+    size = np.sqrt(team.sum(sum(np.square(values).sum() for values in terms)))
+    return float(abs(team.sum(sum(values.sum() for values in terms))) / size) if size else 0.0
 
 
 def _row_scale(data: OperatorData) -> tuple[Array, bool]:
@@ -121,7 +122,7 @@ def _faces_fit(data: OperatorData) -> bool:
 def _adjointness(data: OperatorData, runner: Runner, u: Array, v: Array) -> float:
     """The interface term alone is skew-symmetric exactly if `P_n I_mn = (P_m I_nm)ᵀ`."""
     Du, Dv = interface_part(runner, np.sqrt([2.0, 3.0, 5.0][: data.dim]), np.array([u, v]))
-    return _imbalance(v * data.P * Du, u * data.P * Dv)
+    return _imbalance(data.team, v * data.P * Du, u * data.P * Dv)
 
 
 def _constants_defect(data: OperatorData) -> float:
@@ -130,6 +131,10 @@ def _constants_defect(data: OperatorData) -> float:
     for patchwork in (data.inner, data.outer):
         for side, sides in enumerate(patchwork.sides):
             patchwork.spread(side, patchwork.weights(side) * patchwork.at_points(sides.fraction), total)
-    weights = data.layout.face_weights()
-    largest = np.repeat(np.maximum.reduceat(weights, data.layout.face_offsets[:-1]), np.diff(data.layout.face_offsets))
-    return float((np.abs(total - weights) / largest).max())
+    layout, weights = data.layout, data.layout.face_weights()
+    starts = layout.face_offsets[layout.elements]
+    return float(
+        (
+            np.maximum.reduceat(np.abs(total - weights) * (weights != 0), starts) / np.maximum.reduceat(weights, starts)
+        ).max(initial=0)
+    )

@@ -82,7 +82,7 @@ class Compiled:
 
     def complex_rates(self, u: Array, forcing: Forcing) -> Array:
         given = [u, *forcing.boundary] if forcing.source is None else [u, *forcing.boundary, forcing.source]
-        if not self.linear and any(values.imag.any() for values in given):
+        if not self.linear and self.sbp.team.any(any(values.imag.any() for values in given)):
             raise GsbpError(f"{self.name} is nonlinear and needs real values. Pass the real part.")
         parts = np.zeros((2, self.size))
         for result, take in zip(parts, (np.real, np.imag) if self.linear else (np.real,), strict=False):

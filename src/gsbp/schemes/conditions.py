@@ -39,9 +39,10 @@ class Conditions:
     """`marks` gives each point's entry of `kinds`. Only the points that are `needed` must have a condition."""
 
     def __init__(self, equation: object, sbp: Discretization, given: Boundaries, count: int, needed: Array) -> None:
-        self._equation, self._x, self._count = equation, sbp.boundary, count
+        self._equation, self._x, self._count, self._team = equation, sbp.boundary, count, sbp.team
         self._methods = {_plain(name): name for name in dir(type(equation)) if name.startswith(PREFIX)}
-        self.kinds: list[Kind] = [] if needed.all() and len(needed) else [Kind(None, (("state", count),))]
+        everywhere = sbp.team.all(needed.all()) and bool(sbp.mesh.boundary_names)
+        self.kinds: list[Kind] = [] if everywhere else [Kind(None, (("state", count),))]
         self.marks = np.zeros(len(needed))
         self.data: list[tuple[int, Array, Data]] = []
         for label, condition, points in by_boundary(sbp, {} if given is None and self._methods else given, needed):
@@ -49,7 +50,8 @@ class Conditions:
             self.kinds += [kind] * (kind not in self.kinds)
             self.marks[points] = self.kinds.index(kind)
             starts = np.cumsum([0, *(own.count for own in values)]).tolist()
-            self.data += [(row, points, own) for row, own in zip(starts, values, strict=False) if len(points)]
+            if sbp.team.any(len(points)):
+                self.data += [(row, points, own) for row, own in zip(starts, values, strict=False)]
         self.rows = max((sum(max(n, 1) for _, n in kind.arguments) for kind in self.kinds), default=0)
 
     def chosen(self, mark: Value, terms: Callable[[Kind], Sequence[Value]]) -> list[Value]:
@@ -88,9 +90,14 @@ class Conditions:
             remedy = f"Write ({name!r}, {{{takes}}})." if takes else f"Write {name!r} alone."
             raise GsbpError(f"The condition {name!r} on {label}: {error}. {remedy}") from None
         x, arguments = self._x.x[:, points], {k: v for k, v in list(bound.arguments.items())[2:] if v is not None}
-        lengths = {key: self._count if key == "state" else _length(value, x) for key, value in arguments.items()}
+        lengths = {key: self._count if key == "state" else self._length(value, x) for key, value in arguments.items()}
         data = [Data(value, x, max(lengths[key], 1), f"The {key} on {label}") for key, value in arguments.items()]
         return Kind(method, tuple(lengths.items())), data
+
+    def _length(self, given: Given, x: Array) -> int:
+        """A process with no point of this boundary learns it from the others."""
+        asked = not self._team.any(x.size) or x.size
+        return int(self._team.max(_length(given, x) if asked else 0))
 
     def _in_order_of_definition(self) -> list[str]:
         return list(
@@ -109,7 +116,7 @@ def by_boundary(sbp: Discretization, conditions: Boundaries, needed: Array) -> l
     for number, name in enumerate(conditions):
         require_boundary(name, sbp.boundary)
         owner[points_of(sbp, name)] = number
-    missing = [name for name in sbp.boundary if (needed & (owner < 0))[points_of(sbp, name)].any()]
+    missing = [name for name in sbp.boundary if sbp.team.any((needed & (owner < 0))[points_of(sbp, name)].any())]
     if missing:
         raise GsbpError(
             f"No condition is given on {', '.join(map(repr, missing))}. Give one for each. "
@@ -120,7 +127,7 @@ def by_boundary(sbp: Discretization, conditions: Boundaries, needed: Array) -> l
 
 def points_of(sbp: Discretization, name: str) -> Array:
     """Which of the boundary's points have a name."""
-    return sbp.data.outer.at_points(sbp.mesh.topology.names[name])
+    return sbp.data.outer.at_points(sbp.data.mesh.topology.names[name])
 
 
 def _plain(name: str) -> str:

@@ -29,7 +29,7 @@ class Data:
         """The values, as `(count, points)`, in an array that the user's function does not hold."""
         if self._constant is not None or not callable(self._given):
             return np.asarray(self._constant)
-        return self._checked(self._given(*self._x, t))
+        return self._checked(self._given(*self._x, t)) if self._x.size else np.zeros((self.count, 0))
 
     @property
     def varies(self) -> bool:
@@ -56,6 +56,8 @@ def fixed_field(given: Given, sbp: Discretization, name: str) -> Array | float:
     """A number, a field or a function of the coordinates, as a private field, or as a number if it is uniform."""
     if callable(given):
         require_arguments(given, "xyz"[: len(sbp.x)], name)
-        given = given(*sbp.x)
+        given = given(*sbp.x) if sbp.size else 0
     values = coefficient(given, sbp.size, name)
-    return float(values[0]) if not values.strides[0] or values.min() == values.max() else read_only(values)
+    own = values if values.strides[0] else values[:1]  # One number.
+    lowest, highest = sbp.team.min(own.min(initial=np.inf)), sbp.team.max(own.max(initial=-np.inf))
+    return float(lowest) if lowest == highest else read_only(np.ascontiguousarray(values))

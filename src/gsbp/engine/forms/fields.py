@@ -26,12 +26,12 @@ def on_interfaces(data: OperatorData, field: Array) -> tuple[Array, Array]:
     a, b = (data.inner.sample(side, faces) for side in (0, 1))
     explained = _MISS * data.inner.at_points(np.sum([roughness[side.element] for side in data.inner.sides], axis=0))
     jumps, mean = np.abs(a - b) > explained, (a + b) / 2
-    return (np.where(jumps, a, mean), np.where(jumps, b, mean)) if jumps.any() else (mean, mean)
+    return (np.where(jumps, a, mean), np.where(jumps, b, mean)) if data.team.any(jumps.any()) else (mean, mean)
 
 
 def _roughness(data: OperatorData, field: Array) -> Array:
     """For each element, the size of the part of the field that its operators barely resolve."""
-    roughness = np.empty(len(data.layout.kind))
+    roughness = np.zeros(len(data.layout.kind))
     for part in data.layout.parts():
         values = part.gather(field)
         tails = [
@@ -40,7 +40,7 @@ def _roughness(data: OperatorData, field: Array) -> Array:
         ]
         sizes = [np.abs(tail).reshape(len(values), -1).max(axis=1, initial=0) for tail in (*tails, _ROUND_OFF * values)]
         roughness[part.elements] = np.sum(sizes, axis=0)
-    return roughness
+    return data.layout.with_neighbouring_elements(roughness)
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsbp.arrays import Array
+from gsbp.assembly.partition import Part
 from gsbp.engine.plan.schedule import Schedule, schedule
 from gsbp.engine.plan.sweep import Sweep
 from gsbp.engine.plan.tiling import Tiling, aligned_zeros
@@ -70,7 +71,10 @@ class Plan:
                 program = self._programs[threads, *sweeps] = self._program(sweeps, threads)
             for row, own in zip(program.calls, passes, strict=True):
                 _bind(row, own)
-            driver.run(program.schedule.rounds, program.calls, program.scratch)
+            if isinstance(layout := self._tiling.layout, Part):
+                _run_among_processes(program, sweeps, layout)
+            else:
+                driver.run(program.schedule.rounds, program.calls, program.scratch)
 
     def _program(self, sweeps: Sequence[Sweep], threads: int) -> _Program:
         tiling, layout = self._tiling, self._tiling.layout
@@ -96,6 +100,20 @@ class Plan:
         if (name, number) not in self._buffers or len(self._buffers[name, number]) < size:
             self._buffers[name, number] = aligned_zeros(size)
         return self._buffers[name, number]
+
+
+def _run_among_processes(program: _Program, sweeps: Sequence[Sweep], part: Part) -> None:
+    """Each sweep's traces travel while the tiles that do not need them are computed."""
+    stretches = iter(program.schedule.stretches)
+    part.team.before_exchanges()
+    for number, sweep in enumerate(sweeps):
+        traces = program.buffers[number % 2][: sweep.trace_count * part.face_size]
+        driver.run(next(stretches), program.calls, program.scratch)
+        # A sweep with no traces, such as one inside blocks, may exist on some processes only.
+        finish = part.face_halo.start(traces.reshape(sweep.trace_count, -1)) if sweep.trace_count else lambda: None
+        driver.run(next(stretches), program.calls, program.scratch)
+        finish()
+    driver.run(next(stretches), program.calls, program.scratch)
 
 
 def _bind(row: Array, own: Pass) -> None:

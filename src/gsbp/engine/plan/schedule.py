@@ -12,14 +12,19 @@ import numpy as np
 from gsbp.arrays import Array
 from gsbp.engine.plan.sweep import Sweep
 from gsbp.engine.plan.tiling import Tiling
+from gsbp.engine.tracing.driver import TASK_LENGTH
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """In round `r`, thread `t` runs `rounds[r, t, 1]` of the `tasks`, from the address `rounds[r, t, 0]`."""
+    """In round `r`, thread `t` runs `rounds[r, t, 1]` of the `tasks`, from the address `rounds[r, t, 0]`.
+
+    Among processes, the same rounds come in `stretches`. Between them, each sweep's traces are sent and then awaited.
+    """
 
     tasks: Array
     rounds: Array
+    stretches: list[Array]
 
 
 def schedule(tiling: Tiling, sweeps: Sequence[Sweep], threads: int) -> Schedule:
@@ -31,14 +36,16 @@ def schedule(tiling: Tiling, sweeps: Sequence[Sweep], threads: int) -> Schedule:
         for kind, all_tasks in enumerate((sweep.traces, sweep.work))
         for tasks in all_tasks
     ]
-    turns, rows, calls = map(np.concatenate, zip(*parts, strict=True))
+    nothing = np.zeros(0, int), np.zeros((0, TASK_LENGTH), np.int64), np.zeros(0, int)
+    turns, rows, calls = map(np.concatenate, zip(nothing, *parts, strict=True))
     rows[:, 1] = calls
     rows = rows[np.argsort(turns, kind="stable")]
     bounds = np.searchsorted(np.sort(turns), order.bounds)
     rounds = np.stack([rows.ctypes.data + bounds[:-1] * rows.strides[0], np.diff(bounds)], axis=1).reshape(
         -1, threads, 2
     )
-    return Schedule(rows, rounds[rounds[..., 1].any(axis=1)])
+    stretches = [own[own[..., 1].any(axis=1)] for own in np.split(rounds, order.pauses)]
+    return Schedule(rows, np.concatenate(stretches), stretches)
 
 
 class _Order:
@@ -46,6 +53,9 @@ class _Order:
 
     Threads wait for each other between rounds, and see another's traces only from the next round on. Two arrays of
     traces are enough: a tile is never more than one sweep ahead of a neighbour.
+
+    Tiles that border on another process go first, so that their traces leave early. All others then go as far as they
+    can without the traces that are to arrive. Before the rounds `pauses`, traces are in turn sent and awaited.
     """
 
     def __init__(self, tiling: Tiling, owner: list[int], sweeps: int, threads: int) -> None:
@@ -55,19 +65,41 @@ class _Order:
         self._near: list[list[int]] = [[tile] for tile in range(tiling.count)]
         for a, b in {(a, b) for pair in tiling.neighbours.T.tolist() for a, b in (pair, pair[::-1])}:
             self._near[a].append(b)
-        shares = [[tile for tile, own in enumerate(owner) if own == thread] for thread in range(threads)]
+        self._shares = [[tile for tile, own in enumerate(owner) if own == thread] for thread in range(threads)]
+        self._bordering, self._arrived = set(tiling.bordering.tolist()), 0
+        self.pauses: list[int] = []
 
-        for share in shares:
+        for share in self._shares:
             for tile in share:
-                if any(owner[other] != owner[tile] for other in self._near[tile]):
+                if tile in self._bordering or any(owner[other] != owner[tile] for other in self._near[tile]):
                     self._trace(tile)
             self.bounds.append(self._clock)
-        while min(self._done) < sweeps:
-            self._visible = self._traced.copy()
-            for share in shares:
-                for tile in share:
+        for _ in range(sweeps if tiling.layout.team.size > 1 else 0):
+            self._pause()
+            self._go_as_far_as_possible()
+            self._pause()
+            self._arrived += 1
+            self._round(only_borders=True)
+        self._go_as_far_as_possible()
+
+    def _pause(self) -> None:
+        self.pauses.append((len(self.bounds) - 1) // len(self._shares))
+
+    def _go_as_far_as_possible(self) -> None:
+        before = None
+        while before != self._clock and min(self._done, default=self._sweeps) < self._sweeps:
+            before = self._clock
+            self._round()
+
+    def _round(self, only_borders: bool = False) -> None:
+        self._visible = self._traced.copy()
+        for share in self._shares:
+            for tile in share:
+                if not only_borders:
                     self._advance(tile)
-                self.bounds.append(self._clock)
+                elif tile in self._bordering:
+                    self._work(tile)
+            self.bounds.append(self._clock)
 
     def _advance(self, first: int) -> None:
         """Do the next sweep of a tile, and all that was waiting for it."""
@@ -81,14 +113,18 @@ class _Order:
             known = (
                 (self._traced if self._owner[other] == thread else self._visible)[other] for other in self._near[tile]
             )
-            if sweep < self._sweeps and min(known) > sweep:
-                self._tick(sweep, 1, tile)
-                self._done[tile] += 1
+            if sweep < (self._arrived if tile in self._bordering else self._sweeps) and min(known) > sweep:
+                self._work(tile)
                 if sweep + 1 < self._sweeps:
-                    self._trace(tile)
                     pending += [
                         other for other in self._near[tile] if self._owner[other] == thread and self._done[other]
                     ]
+
+    def _work(self, tile: int) -> None:
+        self._tick(self._done[tile], 1, tile)
+        self._done[tile] += 1
+        if self._done[tile] < self._sweeps:
+            self._trace(tile)
 
     def _trace(self, tile: int) -> None:
         self._tick(self._traced[tile], 0, tile)

@@ -46,7 +46,7 @@ class Sweep:
 
     def clear_fluxes(self, aligned_faces: Sequence[Array]) -> None:
         """Aligned sides overwrite their faces. All others add to them, and a face with no side at all stays zero."""
-        tiles = np.flatnonzero(np.sum(aligned_faces, axis=0) < 2 * self.tiling.dim * np.bincount(self.tiling.tile))
+        tiles = np.flatnonzero(np.sum(aligned_faces, axis=0) < 2 * self.tiling.dim * self.tiling.sizes)
         if len(tiles):
             kernel = kernel_address(overlaps.clear_fluxes, self.sums)
             self.work.append(tasks(tiles, kernel, [self.tiling.flux_lengths[tiles]]))

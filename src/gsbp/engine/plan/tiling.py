@@ -1,7 +1,7 @@
 """Cut the mesh into tiles that fit in cache, and lay out the index tables that the kernels walk.
 
 A tile's fluxes live in a small buffer that every tile reuses. An overlap between two tiles is computed by both, and
-each throws the other's side away, so that tiles never wait for each other.
+each throws the other's side away, so that tiles never wait for each other. So is one between two processes.
 """
 
 from collections.abc import Callable, Hashable
@@ -14,6 +14,7 @@ import numpy as np
 from gsbp.arrays import Array
 from gsbp.assembly.data import OperatorData
 from gsbp.assembly.layout import Group, Layout, face_offsets, offsets
+from gsbp.assembly.partition import curve_rank
 from gsbp.assembly.patches import Batch, Patchwork
 from gsbp.engine.kernels.batches import batches_ahead, face_rows
 from gsbp.engine.kernels.stencils import HALO
@@ -23,6 +24,8 @@ Table = TypeVar("Table")
 
 # Smaller tiles repeat more overlaps, and larger ones fall out of the second-level cache.
 _TILE_NODES = {1: 2000, 2: 6000, 3: 8000}
+# The tile of another process's elements.
+ELSEWHERE = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,25 +63,28 @@ class Tiling:
         layout = self.layout = data.layout
         self.dim, self.boundary_size = data.dim, data.outer.size
         self.tile = _tiles(data)
-        self.count = int(self.tile.max()) + 1
-        self.nodes = np.bincount(self.tile, np.diff(layout.node_offsets))
+        self.count, own_tiles = int(self.tile.max()) + 1, self.tile[layout.elements]
+        self.sizes = np.bincount(own_tiles)
+        self.nodes = np.bincount(own_tiles, np.diff(layout.node_offsets)[layout.elements])
         self._spectral = np.array([all(op.spectral for op in operators) for operators in layout.kinds])
         self._tables: dict[Hashable, object] = {}
 
         self._flux_table = np.array(
             [_flux_offsets(layout, kind, spectral) for kind, spectral in enumerate(self._spectral)]
         )
-        order = np.argsort(self.tile, kind="stable")
+        order = layout.elements[np.argsort(own_tiles, kind="stable")]
         running = offsets(self._flux_table[layout.kind[order], -1])
-        tile_starts = offsets(np.bincount(self.tile))
-        self.flux_start = np.empty(len(order), int)
+        tile_starts = offsets(self.sizes)
+        self.flux_start = np.zeros(len(self.tile), int)
         self.flux_start[order] = running[:-1] - running[tile_starts[self.tile[order]]]
         self.flux_lengths = np.diff(running[tile_starts])
-        self.discard = -(-int(self.flux_lengths.max() + HALO) // 8) * 8
+        self.discard = -(-int(self.flux_lengths.max(initial=0) + HALO) // 8) * 8
         self.flux_size = self.discard + -(-int(np.diff(self._flux_table).max() + HALO) // 8) * 8
 
         pairs = np.stack([self.tile[side.element] for side in data.inner.sides])
-        self.neighbours = np.unique(pairs[:, pairs[0] != pairs[1]], axis=1)
+        crossing = (pairs == ELSEWHERE).any(axis=0)
+        self.neighbours = np.unique(pairs[:, (pairs[0] != pairs[1]) & ~crossing], axis=1)
+        self.bordering = np.unique(pairs[:, crossing].max(axis=0))
 
         self.lanes = [self._lanes(group, data.P) for group in layout.groups if group.spectral]
         self.blocks = [(group, 1 / group.gather(data.P)) for group in layout.groups if not group.spectral]
@@ -96,6 +102,7 @@ class Tiling:
         tiles, patches = np.concatenate([first, last[shared]]), np.concatenate([np.arange(len(first)), shared])
         # Within a tile the patches keep their order, so the sum on a face does not depend on where tiles end.
         order = np.argsort(tiles * len(first) + patches, kind="stable")
+        order = order[np.count_nonzero(tiles == ELSEWHERE) :]
         return tiles[order], patches[order]
 
     def place(self, patchwork: Patchwork, batch: Batch, side: int, tiles: Array, patches: Array) -> Place:
@@ -143,15 +150,13 @@ def batch_parts(group: Group) -> list[tuple[slice, Group]]:
 def _tiles(data: OperatorData) -> Array:
     """Each element's tile: runs of spectral elements along a space-filling curve, then one tile a block."""
     layout = data.layout
-    spectral = np.zeros(len(layout.kind), bool)
-    for group in layout.groups:
-        spectral[group.elements] = group.spectral
-    tile, elements = np.full(len(spectral), -1), np.flatnonzero(spectral)
+    spectral = np.array([all(op.spectral for op in kind) for kind in layout.kinds])[layout.kind[layout.elements]]
+    tile, elements, blocks = np.full(len(layout.kind), ELSEWHERE), layout.elements[spectral], layout.elements[~spectral]
     if len(elements):
         mean_size = np.diff(layout.node_offsets)[elements].mean()
         per_tile = max(lanes(), 2 ** round(np.log2(_TILE_NODES[data.dim] / mean_size)))
-        tile[elements[np.argsort(data.curve_rank[elements])]] = np.arange(len(elements)) // per_tile
-    tile[~spectral] = tile.max() + 1 + np.arange(len(spectral) - len(elements))
+        tile[elements] = curve_rank(data.mesh.geometry, elements) // per_tile
+    tile[blocks] = tile.max() + 1 + np.arange(len(blocks))
     return tile
 
 

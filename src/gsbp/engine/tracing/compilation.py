@@ -66,9 +66,7 @@ def _loaded(title: str, text: str) -> int:
     name = f"{title}_{store.digest(text, processor(), llvm.llvm_version_info)}"
     engine = _engine()
     if not engine.get_function_address(name):
-        if (machine_code := store.read(name)) is None:
-            machine_code = _compiled(text.replace(_NAME, name))
-            store.write(name, machine_code)
+        machine_code = store.made_once(name, lambda: _compiled(text.replace(_NAME, name)))
         engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
         engine.finalize_object()
     return int(engine.get_function_address(name))

@@ -42,7 +42,7 @@ def run(rounds: Array, calls: Array, scratch: Array) -> None:
             run_in_parallel(kernel_address(task_lists), rounds, calls, scratch)
         finally:
             _pool.release()
-    else:
+    elif len(rounds):
         first, table, own = rounds.ctypes.data, calls.ctypes.data, scratch.ctypes.data
         for share in range(first, first + rounds.nbytes, rounds.strides[1]):
             as_function(kernel_address(task_lists))(share, table, own)

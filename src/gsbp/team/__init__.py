@@ -1,0 +1,84 @@
+"""The processes that share one operator. Whatever is decided from all nodes is reduced here."""
+
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import TypeVar
+
+from gsbp.arrays import Array
+from gsbp.errors import GsbpError
+
+Number = TypeVar("Number", float, complex, Array)
+T = TypeVar("T")
+# Another process, and a contiguous array for it or from it.
+Message = tuple[int, Array]
+
+
+class Team:
+    """One process alone. Every process of a team must make the same calls in the same order."""
+
+    rank, size = 0, 1
+
+    def sum(self, value: Number) -> Number:
+        return value
+
+    def max(self, value: float) -> float:
+        """NaN if any is."""
+        return value
+
+    def min(self, value: float) -> float:
+        return -self.max(-value)
+
+    def any(self, value: object) -> bool:
+        return self.max(float(bool(value))) > 0
+
+    def all(self, value: object) -> bool:
+        return not self.any(not value)
+
+    def collect(self, value: T) -> list[T]:
+        """Every process's value, on every process."""
+        return [value]
+
+    def deal(self, values: dict[int, T]) -> dict[int, T]:
+        """Hand each value to the process that its key names. The result has the senders as keys, in rising order."""
+        return values
+
+    def gather(self, value: T) -> list[T] | None:
+        """Every process's value, on the first process alone."""
+        return list(self.deal({0: value}).values()) or None
+
+    def barrier(self) -> None:
+        pass
+
+    def together(self) -> AbstractContextManager[None]:
+        """An error that one process meets within this context is raised by all. The first shows each warning once."""
+        return nullcontext()
+
+    def before_exchanges(self) -> None:
+        """Within `together`, learn whether another process has failed. None may fail until its exchanges are done."""
+
+    def exchange(self, sent: Sequence[Message], received: Sequence[Message]) -> Callable[[], None]:
+        """Start these messages, and return a function that waits for them."""
+        return lambda: None
+
+    def require_whole(self, action: str, remedy: str = "") -> None:
+        """Refuse what needs all of an operator in one process."""
+        if self.size > 1:
+            raise GsbpError(
+                f"{action} needs the whole operator, but this one is divided among {self.size} processes. "
+                + (remedy or "Call discretize without comm, and bring fields to it with sbp.gather(u).")
+            )
+
+
+def team_of(comm: object) -> Team:
+    """The team of an mpi4py communicator, or of None."""
+    if comm is None:
+        return Team()
+    if isinstance(comm, Team):
+        return comm
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
+        raise GsbpError(f"comm must be a communicator of mpi4py, such as MPI.COMM_WORLD, not {comm!r}.")
+    from gsbp.team.mpi import joined
+
+    return Team() if comm.size == 1 else joined(comm)

@@ -1,0 +1,156 @@
+"""A team of MPI processes. It is imported only once a user has passed a communicator."""
+
+import os
+import pickle
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from typing import NoReturn, cast
+
+import numpy as np
+from mpi4py import MPI
+
+from gsbp.arrays import Array
+from gsbp.errors import GsbpError
+from gsbp.team import Message, Number, T, Team
+from gsbp.team.ending import Ending
+
+# MPI waits by spinning. After this many seconds a wait sleeps between looks, in case the others need this core.
+_PATIENCE, _NAP = 2e-3, 1e-4
+# A count of MPI has 32 bits.
+_LONGEST_MESSAGE = 2**30
+
+_KEY = MPI.Comm.Create_keyval()
+
+
+def joined(comm: MPI.Intracomm) -> Team:
+    """One team serves all operators on a communicator."""
+    if comm.Get_attr(_KEY) is None:
+        comm.Set_attr(_KEY, MpiTeam(comm))
+    return cast(Team, comm.Get_attr(_KEY))
+
+
+class MpiTeam(Team):
+    """Every reduction starts with the same call, so a process that has failed can answer any of them with its error."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self._comm, self.rank, self.size = comm.Dup(), comm.rank, comm.size
+        self._ending, self._depth = Ending(comm.Dup()), 0
+        self._shared: BaseException | None = None
+
+    def __deepcopy__(self, memo: object) -> "MpiTeam":
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        self.require_whole("Pickling")
+        raise AssertionError
+
+    def sum(self, value: Number) -> Number:
+        if isinstance(value, np.ndarray) and value.size > 1:
+            total = np.array(value, complex if self.any(value.dtype.kind == "c") else float, order="C")
+            self._wait([self._comm.Iallreduce(MPI.IN_PLACE, total)])
+            return total
+        own = np.ravel(value)[0] if np.size(value) else 0
+        real, imaginary, is_complex = self._meet(own.real, own.imag, np.iscomplexobj(value)).sum(axis=1)
+        result = complex(real, imaginary) if is_complex else float(real)
+        return np.full(value.shape, result) if isinstance(value, np.ndarray) else result  # type: ignore[return-value]
+
+    def max(self, value: float) -> float:
+        return float(self._meet(value)[0].max())
+
+    def barrier(self) -> None:
+        self._meet()
+
+    def collect(self, value: T) -> list[T]:
+        own = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        return [pickle.loads(text) for text in self._texts(own, self._meet(len(own))[0])]
+
+    def deal(self, values: dict[int, T]) -> dict[int, T]:
+        texts = {rank: pickle.dumps(value, pickle.HIGHEST_PROTOCOL) for rank, value in values.items()}
+        lengths, coming = np.zeros((2, self.size), np.int64)
+        lengths[list(texts)] = [len(text) for text in texts.values()]
+        self._meet()
+        self._wait([self._comm.Ialltoall(lengths, coming)])
+        received = [(rank, np.empty(coming[rank], np.uint8)) for rank in np.flatnonzero(coming).tolist()]
+        sent = [(rank, np.frombuffer(text, np.uint8)) for rank, text in texts.items()]
+        self.exchange(_in_pieces(sent), _in_pieces(received))()
+        return {rank: pickle.loads(text.data) for rank, text in received}
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        self._depth += 1
+        try:
+            with self._warning_once() if self._depth == 1 else nullcontext():
+                yield
+            self._meet()
+        except Exception as error:
+            if error is not self._shared:
+                self._meet(failure=error)
+            raise
+        finally:
+            self._depth -= 1
+
+    def before_exchanges(self) -> None:
+        if self._depth:
+            self._meet()
+
+    def exchange(self, sent: Sequence[Message], received: Sequence[Message]) -> Callable[[], None]:
+        requests = [self._comm.Irecv(array, rank) for rank, array in received]
+        requests += [self._comm.Isend(array, rank) for rank, array in sent]
+        MPI.Request.Testall(requests)  # MPI moves messages only within its calls.
+        return lambda: self._wait(requests)
+
+    def _meet(self, *numbers: float, failure: Exception | None = None) -> Array:
+        """Up to three numbers of every process, as `(3, size)`. If any has failed, all raise the first one's error."""
+        report, own, table = _pickled(failure) if failure else b"", np.zeros(4), np.empty((self.size, 4))
+        own[: 1 + len(numbers)] = len(report), *numbers
+        self._wait([self._comm.Iallgather(own, table)])
+        if table[:, 0].any():
+            first = int(np.flatnonzero(table[:, 0])[0])
+            text = self._texts(report * (first == self.rank), table[:, 0] * (np.arange(self.size) == first))[first]
+            self._shared = failure if failure and first == self.rank else pickle.loads(text)
+            raise self._shared
+        return table.T[1:]
+
+    def _texts(self, own: bytes, lengths: Array) -> list[bytes]:
+        whole = np.empty(int(lengths.sum()), np.uint8)
+        self._wait([self._comm.Iallgatherv(own, (whole, lengths.astype(int).tolist()))])
+        return [part.tobytes() for part in np.split(whole, np.cumsum(lengths[:-1]).astype(int))]
+
+    def _wait(self, requests: list[MPI.Request]) -> None:
+        self._ending.waits += 1
+        start = time.perf_counter()
+        while not MPI.Request.Testall(requests):
+            if time.perf_counter() - start > _PATIENCE:
+                self._ending.abort_if_deserted()
+                time.sleep(_NAP)
+            elif hasattr(os, "sched_yield"):
+                os.sched_yield()
+
+    @contextmanager
+    def _warning_once(self) -> Iterator[None]:
+        shown: list[tuple[str, type[Warning], str, int]] = []
+        show = warnings.showwarning
+        # Unlike `catch_warnings`, this keeps Python's record of what it has shown before.
+        warnings.showwarning = lambda text, *place: shown.append((str(text), *place[:3]))  # type: ignore[arg-type]
+        try:
+            yield
+        finally:
+            warnings.showwarning = show
+            for warning in dict.fromkeys(shown) if self.rank == 0 else ():
+                show(*warning)
+        for warning in dict.fromkeys(entry for own in self.gather(shown) or () for entry in own if entry not in shown):
+            show(*warning)
+
+
+def _pickled(error: Exception) -> bytes:
+    with suppress(Exception):
+        pickle.loads(text := pickle.dumps(error))
+        return text
+    return pickle.dumps(GsbpError(f"{type(error).__name__}: {error}"))
+
+
+def _in_pieces(messages: list[Message]) -> list[Message]:
+    step = _LONGEST_MESSAGE
+    return [(rank, array[start : start + step]) for rank, array in messages for start in range(0, len(array), step)]
