@@ -9,7 +9,7 @@ import numpy as np
 import gsbp
 
 if TYPE_CHECKING:
-    from gsbp.schemes.kinds import Boundaries, Derivatives, Discretization, Given, State, Terms, Values
+    from gsbp.schemes.kinds import Array, Boundaries, Derivatives, Discretization, Given, State, Terms, Values
 
 
 class Acoustics(gsbp.Equation):
@@ -42,8 +42,9 @@ class Acoustics(gsbp.Equation):
         source: Given | None = None,
         *,
         density: Given | None = None,
+        interior_dissipation: float = 0.0,
     ) -> None:
-        super().__init__(sbp, boundaries, source)
+        super().__init__(sbp, boundaries, source, interior_dissipation=interior_dissipation)
         self.keep(speed=speed, density=density, upwind=bool(upwind))
         self.variables = ("p", *(f"v_{axis}" for axis in "xyz"[: sbp.mesh.dim]))
 
@@ -67,6 +68,9 @@ class Acoustics(gsbp.Equation):
         v_n, contrast = np.dot(v, n) / area, (Z - Z_other) / (Z + Z_other) / 2
         pressure, velocity = Z * Z_other / (Z + Z_other) * v_n - contrast * p, contrast * v_n + p / (Z + Z_other)
         return self.upwind * np.stack([area * velocity, *(n * pressure)])
+
+    def wave_speed(self, state: State, n: State) -> Array:
+        return state[-2] * np.sqrt(np.dot(n, n))
 
     def boundary_terms(self, state: State, g: State, n: State) -> Terms:
         Z, area = np.exp(state[-1]), np.sqrt(np.dot(n, n))

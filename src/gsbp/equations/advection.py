@@ -42,8 +42,10 @@ class Advection(gsbp.Equation):
         inflow: Boundaries = None,
         upwind: bool = True,
         source: Given | None = None,
+        *,
+        interior_dissipation: float = 0.0,
     ) -> None:
-        super().__init__(sbp, inflow, source)
+        super().__init__(sbp, inflow, source, interior_dissipation=interior_dissipation)
         self.keep(velocity=velocity, upwind=bool(upwind))
 
     def coefficients(self) -> dict[str, Given]:
@@ -61,6 +63,9 @@ class Advection(gsbp.Equation):
     def boundary_terms(self, state: State, g: State, n: State) -> Terms:
         u, *a, _ = state
         return [np.minimum(np.dot(a, n), 0) * (u - g[0])]
+
+    def wave_speed(self, state: State, n: State) -> Array:
+        return abs(np.dot(state[1:-1], n))
 
     def needs_condition(self, state: State, n: Array) -> Array:
         _, *a, _ = state

@@ -37,8 +37,10 @@ class Burgers(gsbp.Equation):
         inflow: Boundaries = None,
         upwind: bool = True,
         source: Given | None = None,
+        *,
+        interior_dissipation: float = 0.0,
     ) -> None:
-        super().__init__(sbp, inflow, source)
+        super().__init__(sbp, inflow, source, interior_dissipation=interior_dissipation)
         self.keep(direction=[1] * sbp.mesh.dim if direction is None else direction, upwind=bool(upwind))
 
     def coefficients(self) -> dict[str, Array | float]:
@@ -58,6 +60,9 @@ class Burgers(gsbp.Equation):
     def interface_terms(self, state: State, other: State, n: State) -> Terms:
         (u, *b), v = state, other[0]
         return [self.upwind * abs(np.dot(b, n) / 2) * np.maximum(abs(u), abs(v)) * (v - u)]
+
+    def wave_speed(self, state: State, n: State) -> Array:
+        return abs(state[0] * np.dot(state[1:], n))
 
     def boundary_terms(self, state: State, g: State, n: State) -> Terms:
         u, *b = state

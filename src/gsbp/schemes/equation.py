@@ -12,10 +12,13 @@ from gsbp.engine.tracing.analysis import evaluated, ordered
 from gsbp.engine.tracing.expression import Stack, Value, stack
 from gsbp.engine.tracing.formula import trace
 from gsbp.errors import GsbpError
+from gsbp.operators.discretization import Discretization
+from gsbp.operators.interior import Damping, InteriorDissipation, checked_strength
 from gsbp.operators.scheme_matrix import scheme_matrix
 from gsbp.schemes.compiled import Compiled
-from gsbp.schemes.conditions import Conditions, Kind
-from gsbp.schemes.data import Values
+from gsbp.schemes.conditions import Boundaries, Conditions, Kind
+from gsbp.schemes.damping import damp_inside_blocks
+from gsbp.schemes.data import Given, Values
 from gsbp.schemes.kinds import Derivatives, State, Terms
 from gsbp.schemes.system import System
 
@@ -31,7 +34,21 @@ class Equation(System):
     _ingredients = (
         *System._ingredients,  # noqa: SLF001
         *("volume_terms", "interface_terms", "boundary_terms", "masses", "needs_condition"),
+        *("interior_dissipation", "wave_speed"),
     )
+    # From 0 to 1: how strongly the shortest waves are damped inside finite-difference blocks.
+    interior_dissipation = 0.0
+
+    def __init__(
+        self,
+        sbp: Discretization,
+        boundaries: Boundaries = None,
+        source: Given | None = None,
+        *,
+        interior_dissipation: float = 0.0,
+    ) -> None:
+        super().__init__(sbp, boundaries, source)
+        self.interior_dissipation = interior_dissipation or self.interior_dissipation
 
     def volume_terms(self, u: State, D: Derivatives) -> Terms:
         """The formula, with `D[k] @ w` for a derivative. Of a product, that is Proposition 1's `sbp.derivative`."""
@@ -49,6 +66,10 @@ class Equation(System):
         """The factors `m`, from the coefficients. They are also the weights in `energy`."""
         return [1] * len(self.variables)
 
+    def wave_speed(self, u: State, n: State) -> Array:
+        """The largest speed along `n`, in magnitude, times the length of `n`. Only `interior_dissipation` needs it."""
+        raise GsbpError(f"For interior_dissipation, {type(self).__name__} must have a method wave_speed(self, u, n).")
+
     def needs_condition(self, u: State, n: Array) -> Array | bool:
         """Where on the boundary, from the coefficients there. Elsewhere, data are never evaluated, and `g` is 0."""
         return True
@@ -62,7 +83,8 @@ class Equation(System):
         """The matrix `A` of a linear equation, for flat states: `rhs(t, u)` is `A u` plus data and source."""
         if not self.compiled().linear:
             raise GsbpError(f"{type(self).__name__} is not linear, so it has no matrix. Linearise its rhs instead.")
-        return scheme_matrix(self._traced()[0], self.sbp.data)
+        inside = (addend.tosparse() for addend in self.compiled().addends if isinstance(addend, InteriorDissipation))
+        return sum(inside, scheme_matrix(self._traced()[0], self.sbp.data))
 
     def _compile(self) -> Compiled:
         traced, conditions = self._traced()
@@ -73,6 +95,12 @@ class Equation(System):
         if set(ordered(masses)) & set(traced.state):
             raise GsbpError(f"{compiled.name}.masses may use the coefficients only. Divide in volume_terms instead.")
         compiled.masses = evaluated(masses, traced.nodes.arrays)
+        if strength := checked_strength(self.interior_dissipation, "interior_dissipation"):
+            count, fields = compiled.count, traced.scheme.fields
+            damping = Damping(
+                count, fields, lambda u, n: trace(self.wave_speed, 1, u, n)[0], lambda u: trace(self.masses, count, u)
+            )
+            damp_inside_blocks(compiled, strength, damping)
         return compiled
 
     def _traced(self) -> tuple[TracedScheme, Conditions]:
