@@ -64,10 +64,12 @@ def test_acoustics_loses_its_own_energy_where_the_density_varies(block, random):
 
 
 def interior_rates(law, u):
-    plain, compiled = law.rhs(0, u), law.compiled()
+    compiled, (plain, damped) = law.compiled(), np.empty((2, *u.shape))
+    compiled.apply(u, plain, None)
     damping = Damping(compiled.count, compiled.law.fields, law.speed, entropy=compiled.law)
     damp_inside_blocks(compiled, 1.0, damping)
-    return law.rhs(0, u) - plain
+    compiled.apply(u, damped, None)
+    return damped - plain
 
 
 @pytest.mark.parametrize("spread", [0.1, 5])

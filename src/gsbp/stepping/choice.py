@@ -2,10 +2,14 @@
 
 from gsbp.arrays import Array
 from gsbp.schemes.compiled import Compiled
+from gsbp.schemes.compiled_diffusion import CompiledDiffusion
 from gsbp.stepping.classical import ClassicalSteps
+from gsbp.stepping.implicit import ImplicitSteps
 from gsbp.stepping.step_size import Function
 from gsbp.stepping.stepper import Memory, Request, Stepper
 
 
 def stepper_for(equation: Compiled | Function, u: Array, request: Request, memory: Memory) -> Stepper:
+    if isinstance(equation, CompiledDiffusion):
+        return ImplicitSteps(equation, u, request, memory)
     return ClassicalSteps(equation, u, request, memory)

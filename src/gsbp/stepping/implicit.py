@@ -9,11 +9,13 @@ from math import comb, factorial
 
 import numpy as np
 
-from gsbp.arrays import Array
+from gsbp.arrays import EPS, Array
+from gsbp.errors import GsbpError
 from gsbp.sbp1d.spectral import lobatto
 from gsbp.schemes.compiled import Forcing
 from gsbp.schemes.compiled_diffusion import CompiledDiffusion
 from gsbp.schemes.data import Data
+from gsbp.stepping.stepper import Memory, Request, Stepper
 
 ORDER = 5
 
@@ -29,36 +31,78 @@ _BLENDS = np.array([np.linalg.matrix_power(_RESOLVENT, j + 1)[0] for j in range(
 
 # The solves' errors, beside the step's tolerance, and at the least.
 _SOLVE_SHARE, _FINEST_SOLVE = 1e-3, 1e-13
+_TOLERANCE = 1e-6
+_SAFETY, _MOST_GROWTH, _MOST_SHRINKING = 0.8, 5, 10
+# A solution that has fallen to this share of its peak is followed no closer.
+_DIED_AWAY = 1e-6
+# Beside the time itself. A step this short is taken even across a jump of the data.
+_SHORTEST = 1e3 * EPS
 
 
-class ImplicitSteps:
-    """`u` is the current state. With a `tolerance`, `error` estimates the last step's at each node."""
+class ImplicitSteps(Stepper):
+    """With `dt` alone, all steps are that long. Otherwise each one's error is below the tolerance times the size of
+    the solution, both as root mean squares.
+    """
 
-    def __init__(self, equation: CompiledDiffusion, u: Array, tolerance: float | None = None) -> None:
-        self._equation, self._estimating = equation, tolerance is not None
-        self._accuracy = max(_SOLVE_SHARE * (tolerance or 0), _FINEST_SOLVE)
-        self.u, self.error = u.copy(), np.zeros(0)
+    explicit = False
 
-    def advance(self, t: float, h: float) -> None:
-        equation, shift, self._before = self._equation, 1 / (_GAMMA * h), self.u
-        scale = equation.solver.largest(np.abs(self.u))
+    def __init__(self, equation: CompiledDiffusion, u: Array, request: Request, memory: Memory) -> None:
+        self._equation, self._request, self.u, self.memory = equation, request, u.copy(), memory
+        self._tolerance = request.tolerance or (0 if request.dt else _TOLERANCE)
+        self._volume = equation.sbp.team.sum(float(equation.sbp.P.sum()))
+        varying = any(data.varies for data in (*(own[2] for own in equation.conditions.data), equation.source) if data)
+        # A step sees its data at a few times only, and must not pass over what happens between them.
+        self._longest = request.dt or (10 * request.longest if varying else np.inf)
+
+    def limit(self, t: float) -> float:
+        return min(self.memory.get("next", self._request.longest) if self._tolerance else np.inf, self._longest)
+
+    def advance(self, t: float, h: float) -> bool:
+        u, error = self._step(t, h)
+        if u.dtype != self.u.dtype:
+            raise GsbpError(f"The data turned complex near t = {t:.6g}. Start from a complex state.")
+        if self._tolerance and not self._accepts(t, h, self._norm(u), self._norm(error)):
+            return False
+        self.u = u
+        return True
+
+    def _accepts(self, t: float, h: float, after: float, error: float) -> bool:
+        """Rejected steps count toward the size too: a solution that starts from zero has no other."""
+        memory, before = self.memory, self._norm(self.u)
+        size = memory["size"] = max(memory.get("size", 0), before, after)
+        memory["peak"] = max(memory.get("peak", 0), size)
+        excess = error / (self._tolerance * size) if error else 0
+        fitting = _SAFETY * h / max(excess, EPS) ** (1 / ORDER)
+        shortest = _SHORTEST * abs(t)
+        if excess > 1 and h > 2 * shortest:
+            memory["next"] = max(fitting, h / _MOST_SHRINKING, shortest)
+            return False
+        # A step that was cut to land on a time says little about longer ones.
+        memory["next"] = max(min(fitting, max(_MOST_GROWTH * h, memory.get("next", 0))), shortest)
+        memory["size"] = max(size * (after / before if after < before else 1), _DIED_AWAY * memory["peak"])
+        return True
+
+    def _step(self, t: float, h: float) -> tuple[Array, Array]:
+        """The next state. With a tolerance, also its difference from a step of order 4, damped where that is stiff."""
+        equation, shift = self._equation, 1 / (_GAMMA * h)
+        accuracy, scale = max(_SOLVE_SHARE * self._tolerance, _FINEST_SOLVE), self._norm(self.u)
         # Backward differences of the powers `(1 - γhL)⁻ʲ u`. Their sum foresees the next power, and saves iterations.
         differences, change = [self.u], 0 * self.u
-        for j, forcing in enumerate(self._forcings(t, h)[: ORDER + self._estimating]):
+        for j, forcing in enumerate(self._forcings(t, h)[: ORDER + bool(self._tolerance)]):
             ahead = sum(differences[1:ORDER], 0 * self.u)
             residual = equation.rates(differences[0] + ahead, forcing) - shift * ahead
-            missing = equation.solver.solve(residual, shift, self._accuracy, scale)
-            if j == ORDER:  # The difference from a step of order 4, less the stiff parts that the step damps.
-                self.error = _WEIGHTS[-1] * missing
-                break
+            # The last solve only serves the estimate.
+            missing = equation.solver.solve(residual, shift, accuracy if j < ORDER else self._tolerance / 30, scale)
             differences.append(missing)
             for k in range(j, -1, -1):
                 differences[k] = differences[k] + differences[k + 1]
             change = change + _WEIGHTS[j:].sum() * differences[1]
-        self.u = self.u + change
+        return self.u + change, _WEIGHTS[-1] * missing
 
-    def undo(self) -> None:
-        self.u = self._before
+    def _norm(self, u: Array) -> float:
+        largest = self._equation.solver.largest(size := np.abs(u)) or 1
+        squares = float(np.sum(self._equation.sbp.P * (size / largest) ** 2))
+        return largest * (self._equation.sbp.team.sum(squares) / self._volume) ** 0.5
 
     def _forcings(self, t: float, h: float) -> list[Forcing]:
         """That of each solve."""
