@@ -69,8 +69,8 @@ class Advection(gsbp.Equation):
 
     def needs_condition(self, state: State, n: Array) -> Array:
         _, *a, _ = state
-        round_off = 1e3 * np.finfo(float).eps * max(np.abs(a_k).max(initial=0) for a_k in a)
-        return sum(a_k * n_k for a_k, n_k in zip(a, n, strict=True)) < -round_off  # A wall along the flow needs none.
+        round_off = 1e3 * np.finfo(float).eps * self.sbp.team.max(np.abs(a).max(initial=0))
+        return np.less(np.sum(np.multiply(a, n), axis=0), -round_off)  # A wall along the flow needs none.
 
 
 class _Divergence(gsbp.Equation):

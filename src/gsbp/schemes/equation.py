@@ -77,7 +77,7 @@ class Equation(System):
     def energy(self, u: Values) -> float:
         """The squared norm `Σ P m |u|²`, over all variables."""
         weighted = zip(self.compiled().masses, System.rows(self, u), strict=True)
-        return float(np.sum([self.sbp.P * (m * np.abs(row) ** 2) for m, row in weighted]))
+        return self.sbp.team.sum(float(np.sum([self.sbp.P * (m * np.abs(row) ** 2) for m, row in weighted])))
 
     def tosparse(self) -> sparse.csr_array:
         """The matrix `A` of a linear equation, for flat states: `rhs(t, u)` is `A u` plus data and source."""

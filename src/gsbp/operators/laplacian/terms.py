@@ -59,13 +59,13 @@ class Terms:
 
         It is the energy of the gradient that a unit jump causes, a sum of positive terms over a line of nodes.
         """
-        faces = np.empty(self.data.layout.face_size)
+        faces = np.zeros(self.data.layout.face_size)
         for part in self.data.layout.parts():
             M = part.gather(self.data.M)
             over_depth = np.sqrt(np.einsum("jk...,jk...->j...", M, M)) * self.over_jacobian(part)
             lines = [(k, end**2 / op.weights) for k, op in enumerate(part.operators) for end in (op.left, op.right)]
             part.put_faces(faces, [along(weights[None], over_depth[k], 1 + k) for k, weights in lines])
-        return faces
+        return self.data.layout.with_neighbours(faces)
 
     @property
     def jump_penalty(self) -> Array:
