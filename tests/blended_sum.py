@@ -42,7 +42,7 @@ def blended_sum(law, u, blend, outer_state=None, fields=()):
         nearest[own] = group.node_starts[:, None] + subcells.nearest_nodes(group.shape)
         normals = subcells.cell_normals(group, group.gather(data.M), N_high[:, own], N_low[:, own])
         i, j = (group.node_starts[:, None, None] + subcells.neighbours(group.shape)).reshape(-1, 2).T
-        add_pairs(nodes, nodes, i, j, normals.reshape(data.dim, -1), at_nodes[i], low=1)
+        add_pairs(nodes, nodes, i, j, normals.reshape(data.dim, -1), at_nodes[i], low=np.maximum(at_nodes[i], 0.5))
     for axis, M in enumerate(data.M):
         Q = sparse_form.reference_Q(layout, axis)
         i, j = sparse.triu(abs(Q) + abs(Q.T), 1).nonzero()
@@ -53,7 +53,7 @@ def blended_sum(law, u, blend, outer_state=None, fields=()):
     v = np.array([*law.entropy_variables(u), *u[m:]]) @ E.T
     faces, entries = sites(v), E_high.tocoo()
     add_pairs(nodes, faces, entries.col, entries.row, entries.data * N_high[:, entries.row], 1 - at_faces[entries.row])
-    add_pairs(nodes, faces, nearest, every_face, N_low, at_faces, low=1)
+    add_pairs(nodes, faces, nearest, every_face, N_low, at_faces, low=np.maximum(at_faces, 0.5))
 
     to_points = [
         diag(1 - own) @ high + diag(own) @ low for own, high, low in zip(at_points, I_high, I_low, strict=True)

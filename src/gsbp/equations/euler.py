@@ -30,9 +30,10 @@ class Euler(gsbp.ConservationLaw):
         upwind: bool | str = True,
         source: Given | None = None,
         *,
+        shocks: bool = False,
         gamma: float = 1.4,
     ) -> None:
-        super().__init__(sbp, boundaries, upwind, source)
+        super().__init__(sbp, boundaries, upwind, source, shocks=shocks)
         self.keep(gamma=gamma)
         self.variables = ("density", *(f"momentum_{axis}" for axis in "xyz"[: sbp.mesh.dim]), "energy")
 
@@ -88,6 +89,10 @@ class Euler(gsbp.ConservationLaw):
             sides = [abs(sum(w * n) + sign * np.sqrt(gamma * p / d)) for d, w, p in map(self._primitive, (a, b))]
             total = total + np.maximum(*sides) * (share / gamma * rho) * sum(r * jump) * r
         return list(area / 2 * total)
+
+    def shock_dissipation(self, a: State, b: State, n: State) -> Terms:
+        """Rusanov's. Roe's loses positivity, and lets a strong shock grow a carbuncle."""
+        return super().dissipation(a, b, n)
 
     def entropy_variables(self, u: State) -> list[Value]:
         rho, v, p = self._primitive(u)

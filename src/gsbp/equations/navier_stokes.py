@@ -35,12 +35,13 @@ class NavierStokes(gsbp.Euler):
         upwind: bool | str = True,
         source: Given | None = None,
         *,
+        shocks: bool = False,
         viscosity: float | Callable[[Value], Value],
         prandtl: float = 0.72,
         gamma: float = 1.4,
         gas_constant: float = 1.0,
     ) -> None:
-        super().__init__(sbp, boundaries, upwind, source, gamma=gamma)
+        super().__init__(sbp, boundaries, upwind, source, shocks=shocks, gamma=gamma)
         self.keep(viscosity=viscosity, prandtl=prandtl, gas_constant=gas_constant)
 
     def coefficients(self) -> dict[str, Given]:

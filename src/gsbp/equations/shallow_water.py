@@ -31,10 +31,11 @@ class ShallowWater(gsbp.ConservationLaw):
         upwind: bool = True,
         source: Given | None = None,
         *,
+        shocks: bool = False,
         gravity: float = 9.81,
         bottom: Given = 0,
     ) -> None:
-        super().__init__(sbp, boundaries, upwind, source)
+        super().__init__(sbp, boundaries, upwind, source, shocks=shocks)
         self.keep(gravity=gravity, bottom=bottom)
         self.variables = ("depth", *(f"discharge_{axis}" for axis in "xyz"[: sbp.mesh.dim]))
 

@@ -48,12 +48,12 @@ class CompiledLaw(Compiled):
         super().__init__(name, sbp, law.variables, sweep, conditions, source)
         self.law, self._symbols, dim = law, law.symbols(), sbp.mesh.dim
         state, metrics, scales = law.state(self._symbols), [inputs(dim) for _ in range(dim)], inputs(dim)
-        self._positive = waves.positive(state)
+        self.positive = waves.positive(state)
         frequency: Value = sum(scale * waves.speed(state, stack(m)) for scale, m in zip(scales, metrics, strict=True))
         stiffness = inputs(1 if waves.diffusivity else 0)
         frequency += stiffness[0] * waves.diffusivity(state) if waves.diffusivity else 0
         self._viscous = bool(stiffness)
-        for value in self._positive.values():
+        for value in self.positive.values():
             frequency = apply("where", apply("greater", value, 0), frequency, np.nan)
         self._frequencies = Pointwise(
             [*self._symbols, *(m for row in metrics for m in row), *scales, *stiffness], [frequency]
@@ -67,7 +67,7 @@ class CompiledLaw(Compiled):
     def unphysical(self, u: Array) -> str | None:
         """What should be positive and is not, with its lowest value and the place of that."""
         arrays = dict(zip(self._symbols, [*u.reshape(self.count, -1), *self.law.arrays], strict=True))
-        for name, values in zip(self._positive, evaluated([*self._positive.values()], arrays), strict=True):
+        for name, values in zip(self.positive, evaluated([*self.positive.values()], arrays), strict=True):
             if np.any(np.less_equal(values, 0)):
                 place = ", ".join(f"{x:.6g}" for x in self.sbp.x[:, np.nanargmin(values)])
                 return f"The {name} is {np.nanmin(values):.3g} at ({place})"
@@ -80,7 +80,7 @@ class CompiledLaw(Compiled):
         scales = np.empty((dim + self._viscous, self.sbp.size))
         for part in self.sbp.data.layout.parts():
             inverse = part.weights() / part.gather(self.sbp.P)
-            radii = np.multiply.outer([_radii(operator) for operator in part.operators], inverse)
+            radii = np.multiply.outer([spectral_radii(operator) for operator in part.operators], inverse)
             part.scatter(scales[:dim], radii.max(axis=1))
             if self._viscous:
                 rows = radii[:, 1:] * part.gather(self.sbp.data.M)
@@ -89,10 +89,14 @@ class CompiledLaw(Compiled):
 
 
 @cache
-def _radii(operator: Operator1D) -> Array:
+def spectral_radii(operator: Operator1D) -> Array:
     """The spectral radii of advection at unit speed along a row of such elements, with upwinding and without."""
     if not operator.spectral and operator.size > _LARGE_BLOCK:
-        return _radii(finite_difference(2 * operator.degree, _LARGE_BLOCK)) * (operator.size - 1) / (_LARGE_BLOCK - 1)
+        return (
+            spectral_radii(finite_difference(2 * operator.degree, _LARGE_BLOCK))
+            * (operator.size - 1)
+            / (_LARGE_BLOCK - 1)
+        )
     left, right, phases = operator.left, operator.right, np.exp(1j * np.linspace(0, np.pi, 9))[:, None, None]
     behind, ahead = (
         np.outer(left, left) - np.outer(left, right) / phases,

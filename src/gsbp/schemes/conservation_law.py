@@ -6,18 +6,20 @@ from operator import length_hint
 import numpy as np
 
 from gsbp.arrays import Array, components, real_array
-from gsbp.engine.forms.pairing import Law, pairs
+from gsbp.engine.forms.pairing import Law, Shocks, pairs
+from gsbp.engine.plan.pair_blends import BlendedSweep
 from gsbp.engine.plan.pair_sweep import PairSweep
-from gsbp.engine.tracing.expression import Stack, Value, as_value, stack
+from gsbp.engine.tracing.expression import Stack, Traced, Value, apply, as_value, stack
 from gsbp.engine.tracing.formula import trace
 from gsbp.errors import GsbpError
 from gsbp.operators.discretization import Discretization
+from gsbp.schemes.blended_law import BlendedLaw
 from gsbp.schemes.compiled_law import CompiledLaw, Waves
 from gsbp.schemes.conditions import Boundaries, Conditions, Kind
 from gsbp.schemes.data import Given, Values
 from gsbp.schemes.kinds import State, Terms
-from gsbp.schemes.law_checks import require_sound
-from gsbp.schemes.system import System
+from gsbp.schemes.law_checks import require_elements, require_sound
+from gsbp.schemes.system import System, flat_state, whole_fields
 from gsbp.schemes.viscosity import Viscosity, ViscousFlux
 
 
@@ -30,12 +32,14 @@ class ConservationLaw(System):
     `boundaries` is one condition, or a dictionary of them by name. A condition is the outer state, as numbers or as
     `g(x, y, t)`, or the name of a method: `on_wall(u, n)` returns the outer state for `"wall"`. With
     `("outflow", {"pressure": p})`, the method gets `p` as an argument. Only a wall is ever without dissipation.
+
+    With `shocks=True`, each element is blended with a first-order scheme on its own nodes, as far as it is rough.
     """
 
     _ingredients: tuple[str, ...] = (
         *System._ingredients,  # noqa: SLF001
         *("upwind", "flux", "speed", "dissipation", "nonconservative", "entropy_variables", "conserved", "positive"),
-        "diffusivity",
+        *("diffusivity", "shocks", "shock_dissipation"),
     )
 
     def __init_subclass__(cls, **options: object) -> None:
@@ -43,10 +47,16 @@ class ConservationLaw(System):
         cls._ingredients += tuple(name for name in dir(cls) if name.startswith("viscous_"))
 
     def __init__(
-        self, sbp: Discretization, boundaries: Boundaries = None, upwind: bool | str = True, source: Given | None = None
+        self,
+        sbp: Discretization,
+        boundaries: Boundaries = None,
+        upwind: bool | str = True,
+        source: Given | None = None,
+        *,
+        shocks: bool = False,
     ) -> None:
         super().__init__(sbp, boundaries, source)
-        self.upwind = upwind
+        self.upwind, self.shocks = upwind, shocks
 
     def flux(self, a: State, b: State, n: State) -> Terms:
         """Symmetric in the states `a` and `b`, linear in `n`, and equal to `f · n` where they agree.
@@ -63,6 +73,10 @@ class ConservationLaw(System):
         """What upwinding takes from the flux that goes from `a` to `b`. This is Rusanov's."""
         largest = np.maximum(self.speed(a, n), self.speed(b, n))
         return [largest / 2 * (b[i] - a[i]) for i in range(len(self.variables))]
+
+    def shock_dissipation(self, a: State, b: State, n: State) -> Terms:
+        """That of the first-order scheme, which must keep positive what must be. This is `dissipation`."""
+        return self.dissipation(a, b, n)
 
     def nonconservative(self, a: State, b: State, n: State) -> Terms:
         """What `a` alone adds to the flux toward `b`. For a term `c ∇w`, it is `c_a (w_b - w_a) n / 2`."""
@@ -96,6 +110,14 @@ class ConservationLaw(System):
         """The inner state."""
         return list(u[: len(self.variables)])
 
+    def blend(self, u: Values) -> Array:
+        """Each element's share of the first-order scheme at the state `u`, from 0 to 1."""
+        compiled = self.compiled()
+        state = flat_state(compiled, whole_fields(compiled, u))
+        if not isinstance(compiled, BlendedLaw):
+            return np.zeros(len(self.sbp.mesh))
+        return compiled.blend(real_array(state, "The state"))
+
     def broadcast(self, **parts: Values) -> Array:
         """Numbers or arrays, as rows of one shape. A `velocity` gives a row an axis. Numbers alone fill all nodes."""
         dim, rows = self.sbp.mesh.dim, []
@@ -121,42 +143,50 @@ class ConservationLaw(System):
                 f"{name} cannot use the 'rescaled' coupling, which has no normal at an interface's points and keeps no "
                 "free stream. Leave `coupling` out of discretize."
             )
+        require_elements(name, sbp, self.shocks)
         conditions = Conditions(self, sbp, self._boundaries, len(self.variables), np.ones(len(sbp.boundary.P), bool))
         law, viscous = self._law(conditions), type(self).viscous_flux is not ConservationLaw.viscous_flux
         diffusivity = (lambda u: trace(self.diffusivity, 1, u)[0]) if viscous else None
         waves = Waves(lambda u, n: trace(self.speed, 1, u, n)[0], self._positive, diffusivity)
         require_sound(name, law, lambda *pair: trace(self.flux, law.variables, *pair), waves, sbp.mesh.dim)
-        sweep = PairSweep(sbp.data, sbp.runner.tiling, pairs(law, sbp.mesh.dim))
-        compiled = CompiledLaw(name, sbp, sweep, conditions, self._source, law, waves)
+        sweep = (BlendedSweep if self.shocks else PairSweep)(sbp.data, sbp.runner.tiling, pairs(law, sbp.mesh.dim))
+        compiled = (BlendedLaw if self.shocks else CompiledLaw)(name, sbp, sweep, conditions, self._source, law, waves)
         compiled.addends += [Viscosity(sbp, law, self._viscous(conditions))] if viscous else []
         return compiled
 
     def _law(self, conditions: Conditions) -> Law:
         count = len(self.variables)
 
-        def gains(a: Stack, b: Stack, n: Stack, upwind: bool | str = False) -> list[Value]:
+        def gains(a: Stack, b: Stack, n: Stack, upwind: bool | str = False, low: Value = 0) -> list[Value]:
             flux = stack(trace(self.flux, count, a, b, n))
-            flux -= stack(trace(self.dissipation, count, a, b, n) if upwind else [0] * count)
+            usual = trace(self.dissipation, count, a, b, n) if upwind else [0] * count
+            sturdy = trace(self.shock_dissipation, count, a, b, n) if isinstance(low, Traced) else usual
+            flux -= stack(x if x is y else x + low * (y - x) for x, y in zip(usual, sturdy, strict=True))
             own, other = (stack(trace(self.nonconservative, count, *pair)) for pair in ((a, b, n), (b, a, -n)))
             return [*-(flux + own), *(flux - other)]
 
-        def boundary(u: Stack, n: Stack, data: Sequence[Value]) -> list[Value]:
+        def boundary(u: Stack, n: Stack, data: Sequence[Value], blend: Value = 0) -> list[Value]:
             def terms(kind: Kind) -> list[Value]:
                 given = kind.bound(data)
                 outer = trace(getattr(self, kind.method), count, u, n, **given) if kind.method else given["state"]
-                return gains(u, stack([*outer, *u[count:]]), n, self.upwind or kind.method != "on_wall")[:count]  # type: ignore[misc]
+                return gains(u, stack([*outer, *u[count:]]), n, self.upwind or kind.method != "on_wall", blend)[:count]  # type: ignore[misc]
 
             return conditions.chosen(data[-1], terms)
+
+        def cells(a: Stack, b: Stack, n: Stack, blend: Value) -> list[Value]:
+            # Half the dissipation holds a shock as well and smears less. Only positivity needs all of it.
+            return gains(a, b, n, low=apply("maximum", blend, 0.5))
 
         return Law(
             count,
             pair=gains,
-            across=lambda a, b, n: gains(a, b, n, self.upwind),
+            across=lambda a, b, n, blend=0: gains(a, b, n, self.upwind, blend),
             boundary=boundary,
             there=lambda u: trace(self.entropy_variables, count, u),
             back=lambda v: trace(self.conserved, count, v),
             data=conditions.rows + 1,
             fields=self._fields(),
+            shocks=Shocks(cells, lambda u: [*self._positive(u).values()]) if self.shocks else None,
         )
 
     def _viscous(self, conditions: Conditions) -> ViscousFlux:

@@ -9,12 +9,23 @@ from gsbp.engine.forms.pairing import Function, Law
 from gsbp.engine.tracing.analysis import evaluated
 from gsbp.engine.tracing.expression import Value, inputs, stack
 from gsbp.errors import GsbpError
+from gsbp.operators.discretization import Discretization
 from gsbp.schemes.compiled_law import Waves
 
 _SAMPLES = 600
 _TOLERANCE = 1e-7
 # A few samples lie so near the edge of what is physical that round-off passes any tolerance.
 _SHARE_OF_MISSES = 0.05
+
+
+def require_elements(name: str, sbp: Discretization, shocks: object) -> None:
+    if not isinstance(shocks, bool | np.bool_):
+        raise GsbpError(f"shocks must be True or False, not {shocks!r}. The blend has no constant to choose.")
+    if shocks and not all(operator.spectral for operators in sbp.data.layout.kinds for operator in operators):
+        raise GsbpError(
+            f"{name} with shocks=True cannot use finite_difference blocks, as one shock would smear a whole block. "
+            "Use gauss, lobatto or radau elements."
+        )
 
 
 def require_sound(name: str, law: Law, flux: Function, waves: Waves, dim: int) -> None:

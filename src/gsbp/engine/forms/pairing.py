@@ -11,12 +11,21 @@ import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.engine.kernels.form import PairForm, Traces
+from gsbp.engine.kernels.pair_sensor import SensedTraces
 from gsbp.engine.plan.pair_sweep import Pairs
 from gsbp.engine.tracing.analysis import parts_of_only, substituted
-from gsbp.engine.tracing.expression import Stack, Traced, Value, inputs, stack
+from gsbp.engine.tracing.expression import Stack, Traced, Value, apply, inputs, stack
 from gsbp.engine.tracing.formula import Formula
 
 Function = Callable[..., Sequence[Value]]
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """`pair(a, b, n, blend)` gives the gains of the first-order scheme, and `positive(u)` what must stay so."""
+
+    pair: Function
+    positive: Function
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,8 @@ class Law:
 
     `pair(a, b, n)` and `across(a, b, n)` give what the rates at `a` and then at `b` gain, inside an element and across
     an interface. `boundary(u, n, data)` gives the first half of that. `there(u)` are the variables to interpolate, and
-    `back(v)` is the inverse, where `v` is followed by the fields too.
+    `back(v)` is the inverse, where `v` is followed by the fields too. With `shocks`, `across` and `boundary` take a blend
+    as their last argument.
     """
 
     variables: int
@@ -36,6 +46,7 @@ class Law:
     back: Function
     data: int = 0
     fields: Sequence[Array | float] = ()
+    shocks: Shocks | None = None
 
     @property
     def arrays(self) -> list[Array]:
@@ -53,22 +64,31 @@ class Law:
 
 def pairs(law: Law, dim: int) -> Pairs:
     a, b, n, data, arguments = law.symbols(), law.symbols(), inputs(dim), inputs(law.data), list[float]()
-    gains = law.pair(law.state(a), law.state(b), stack(n))
-    of_a, of_b = parts_of_only(gains, a), parts_of_only(gains, b)
-    mirrored = substituted(of_b, dict(zip(b, a, strict=True)))
-    prepared = list(dict.fromkeys([*of_a, *mirrored]))
-    first, second = (dict(zip(prepared, inputs(len(prepared)), strict=True)) for _ in range(2))
-    gains = substituted(
-        gains, {own: first[own] for own in of_a} | {own: second[like] for own, like in zip(of_b, mirrored, strict=True)}
-    )
+    here, beyond, blends = law.state(a), law.state(b), inputs(2 if law.shocks else 0)
+    there, back = ([*function(here), *a[law.variables :]] for function in (law.there, law.back))
+    parts = (law.variables, 0, len(law.arrays)), Formula.of(a, there, arguments), Formula.of(a, back, arguments)
+    traces = Traces(*parts)
+    if law.shocks:
+        positive = law.shocks.positive(here)
+        sensors = Formula.of(a, positive or a[: law.variables], arguments)
+        traces = SensedTraces(*parts, sensors=sensors, positive=bool(positive))
 
-    there, back = ([*function(law.state(a)), *a[law.variables :]] for function in (law.there, law.back))
-    form = PairForm(
-        Traces((law.variables, 0, len(law.arrays)), Formula.of(a, there, arguments), Formula.of(a, back, arguments)),
-        Formula.of(a, prepared, arguments),
-        Formula.of([*first.values(), *second.values(), *n], gains, arguments),
-        Formula.of(a, [*prepared, *there], arguments),
-    )
-    inner = Formula.of([*a, *b, *n], law.across(law.state(a), law.state(b), stack(n)), arguments)
-    outer = Formula.of([*a, *n, *data], law.boundary(law.state(a), stack(n), data), arguments)
-    return Pairs(form, law.arrays, inner, outer, law.data, arguments)
+    def form(gains: Sequence[Value], others: Sequence[Traced]) -> PairForm:
+        of_a, of_b = parts_of_only(gains, a), parts_of_only(gains, b)
+        mirrored = substituted(of_b, dict(zip(b, a, strict=True)))
+        prepared = list(dict.fromkeys([*of_a, *mirrored]))
+        first, second = (dict(zip(prepared, inputs(len(prepared)), strict=True)) for _ in range(2))
+        seen = {own: first[own] for own in of_a} | {own: second[like] for own, like in zip(of_b, mirrored, strict=True)}
+        return PairForm(
+            traces,
+            Formula.of(a, prepared, arguments),
+            Formula.of([*first.values(), *second.values(), *others], substituted(gains, seen), arguments),
+            Formula.of(a, [*prepared, *there], arguments),
+        )
+
+    high = form(law.pair(here, beyond, stack(n)), n)
+    larger = [apply("maximum", *blends)] if blends else []
+    inner = Formula.of([*a, *b, *n, *blends], law.across(here, beyond, stack(n), *larger), arguments)
+    outer = Formula.of([*a, *n, *data, *blends[:1]], law.boundary(here, stack(n), data, *blends[:1]), arguments)
+    cells = form(law.shocks.pair(here, beyond, stack(n), blends[0]), [*n, blends[0]]) if law.shocks else None
+    return Pairs(high, law.arrays, inner, outer, law.data, arguments, cells)

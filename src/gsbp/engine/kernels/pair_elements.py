@@ -1,10 +1,10 @@
 """The volume kernel of pair sums on spectral elements. Each lane of a vector holds a different element.
 
 An element's sites are its nodes and then its face nodes. One loop runs through a table of their pairs, so the flux is
-compiled once, whatever the degree. A task is `(batches, offsets, metrics, inverse_weights, table)`.
+compiled once, whatever the degree. A task is `(batches, offsets, metrics, inverse_weights, table)`. With first-order
+`cells`, their normals come before the table and their own table after it.
 """
 
-from collections.abc import Callable, Sequence
 from functools import cache, partial
 from itertools import combinations
 from math import prod
@@ -15,76 +15,15 @@ from gsbp.arrays import Array
 from gsbp.assembly.layout import Operators, face_offsets
 from gsbp.engine.kernels.batches import Offsets, lines, load_columns, load_fluxes, row_pieces
 from gsbp.engine.kernels.form import PairForm
+from gsbp.engine.kernels.pair_sites import Sites
+from gsbp.engine.kernels.pair_subcells import blend_residuals
 from gsbp.engine.kernels.stages import Output
 from gsbp.engine.kernels.traces import face_ends, interpolated_stretches
 from gsbp.engine.tracing.calls import Call
-from gsbp.engine.tracing.formula import Formula
-from gsbp.engine.tracing.phases import over_sites
 from gsbp.engine.tracing.vector import CACHE_LINE, INT32, Code, Index, Integer, Memory, Registers, Vector
 
 # A pair's normal is `weights[0] × metric vector number rows[0] + weights[1] × that of rows[1]`.
 PAIR = np.dtype([("sites", np.int32, 2), ("rows", np.int32, 2), ("weights", float, 2)])
-
-
-class Sites:
-    """For each site, its prepared state and then its residual, in the thread's work array."""
-
-    def __init__(self, code: Code, memory: Memory, form: PairForm) -> None:
-        self._code, self._form = code, form
-        self._stride = Sites.row_length(form)
-        self._vectors = Registers(memory, code.lanes)
-
-    @staticmethod
-    def row_length(form: PairForm) -> int:
-        return max(form.prepared, form.traces.count) + form.variables
-
-    def column(self, number: int) -> Registers:
-        """One value of every site."""
-        return Registers((self._vectors + number).memory, self._code.lanes, self._stride)
-
-    def residual(self, variable: int) -> Registers:
-        return self.column(self._stride - self._form.variables + variable)
-
-    def read(self, site: Integer, count: int) -> list[Vector]:
-        own = self._vectors + site * self._stride
-        return [own[n] for n in range(count)]
-
-    def write(self, site: Integer, values: Sequence[Vector]) -> None:
-        own = self._vectors + site * self._stride
-        for n, value in enumerate(values):
-            own[n] = value
-
-    def add(self, site: Integer, gains: Sequence[Vector]) -> None:
-        own = self._vectors + site * self._stride + (self._stride - len(gains))
-        for n, gain in enumerate(gains):
-            own[n] += gain
-
-    def clear(self, site: Integer) -> None:
-        for variable in range(self._form.variables):
-            self.residual(variable)[site] = 0.0
-
-    def convert(self, formula: Formula, first: int, count: int, target: int) -> None:
-        """Apply a formula to the states of some sites, and write the results at the sites from `target` on."""
-
-        def write(n: Integer, values: list[Vector]) -> None:
-            self.write(n + target, values)
-
-        over_sites(self._code, formula, count, lambda n: self.read(n + first, formula.inputs), write)
-
-    def pairs(self, count: int, pair: Callable[[Integer], tuple[Integer, Integer, Sequence[Vector]]]) -> None:
-        """Add to the residuals. `pair` gives the two sites and the normal of each number."""
-        form = self._form
-
-        def read(number: Integer) -> list[Vector]:
-            first, second, normal = pair(number)
-            return [*self.read(first, form.prepared), *self.read(second, form.prepared), *normal]
-
-        def write(number: Integer, gains: list[Vector]) -> None:
-            first, second, _ = pair(number)
-            self.add(first, gains[: form.variables])
-            self.add(second, gains[form.variables :])
-
-        over_sites(self._code, form.pair, count, read, write)
 
 
 def metric_rows(operators: Operators) -> int:
@@ -117,7 +56,9 @@ def pair_table(operators: Operators) -> Array:
     return np.concatenate(parts)
 
 
-def element_pairs(code: Code, task: Memory, call: Call, operators: Operators, form: PairForm) -> None:
+def element_pairs(
+    code: Code, task: Memory, call: Call, operators: Operators, form: PairForm, cells: PairForm | None = None
+) -> None:
     """`out = P⁻¹ (r_nodes + Eᵀ (r_faces + flux))`."""
     shape = [operator.size for operator in operators]
     size, dim, faces = prod(shape), len(shape), face_offsets(shape).tolist()
@@ -147,7 +88,9 @@ def element_pairs(code: Code, task: Memory, call: Call, operators: Operators, fo
         for node in code.loop(0, size, CACHE_LINE):
             output.prefetch([start + node for own in starts for start in own])
 
-        sites.pairs(pairs, partial(_from_table, task[4], metrics, dim))
+        sites.pairs(pairs, partial(_from_table, task[5 if cells else 4], metrics, dim))
+        if cells:
+            blend_residuals(code, task, call, batch, offsets, operators, sites, cells)
 
         for axis, operator in enumerate(operators):
             for line, nodes in lines(code, shape, axis):

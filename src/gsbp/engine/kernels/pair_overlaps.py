@@ -12,7 +12,7 @@ from math import prod
 
 from gsbp.engine.kernels.batches import load_columns, rows, store_columns
 from gsbp.engine.kernels.form import PairForm
-from gsbp.engine.kernels.pair_elements import Sites
+from gsbp.engine.kernels.pair_sites import Sites
 from gsbp.engine.tracing.calls import Call
 from gsbp.engine.tracing.compilation import padded
 from gsbp.engine.tracing.formula import Formula
@@ -44,12 +44,14 @@ class PairPatch:
     """What patches must share to run through one kernel. A boundary patch has one side.
 
     `across` takes each side's state at a point, the normal and the `data`, and gives what each side's residual gains.
+    If `blended`, it takes each side's blend last, and the task ends in a second pool of matrices, of the cells' shares.
     """
 
     points: tuple[int, ...]
     sides: tuple[PairSide, ...]
     across: Formula
     data: int = 0
+    blended: bool = False
 
     @property
     def sites(self) -> int:
@@ -69,24 +71,34 @@ class _Window:
         self.end = self._nodes + self._size
         self._interpolated = side.fit is Fit.INTERPOLATED
         self._matrices = [code.registers(q * n) for q, n in zip(points, side.nodes, strict=True)]
+        self._shares: list[Registers] = []
 
-    def read(self, record: Memory, traces: Sequence[Memory], pool: Memory, normals: Registers, sign: int) -> None:
+    def read(
+        self,
+        record: Memory,
+        traces: Sequence[Memory],
+        pools: Memory,
+        normals: Registers,
+        sign: int,
+        blend: Vector | None,
+    ) -> None:
         """Leave the state at each point. If that takes interpolation, also sum the pairs of nodes and points."""
         code, sites = self._code, self._sites
         if self._side.fit is Fit.ALIGNED:
             for n, array in enumerate(traces):
                 load_columns(code, rows(array, record, code.lanes), self._count, sites.column(n) + self.points)
             return
-        for number, offsets in self._window(record, 0):
+        for number, offsets in self._window(record, 0, range(code.lanes)):
             first = self._nodes if self._interpolated else self.points
             sites.write(number + first, [array.gather(offsets) for array in traces])
         if self._interpolated:
-            for j, (target, q, n) in enumerate(zip(self._matrices, self._shape, self._side.nodes, strict=True)):
-                load_columns(code, rows(pool, record + (4 + 3 * j) * code.lanes, code.lanes), q * n, target)
+            self._load(record, pools[0].memory(), self._matrices)
+            if blend is not None:
+                self._blend(record, pools[1].memory(), blend)
             self._interpolate(normals, sign)
 
     def write(self, record: Memory, fluxes: Sequence[Memory]) -> None:
-        """Carry the points' residuals to the face nodes."""
+        """Carry the points' residuals to the face nodes. Unless the side is aligned, `add` must follow."""
         code, sites, length = self._code, self._sites, self._shape[-1]
         if self._side.fit is Fit.ALIGNED:  # It is the only side on its face.
             for i, array in enumerate(fluxes):
@@ -99,11 +111,33 @@ class _Window:
             own = [r[point + self.points] + r[point + self._prepared] for r in residuals]
             for node, weight in self._weights(index):
                 sites.add(node + self._nodes, [weight * value for value in own])
-        for number, offsets in self._window(record, 1):
-            for r, array in zip(residuals, fluxes, strict=True):
-                value = r[number + (self._nodes if self._interpolated else self.points)]
-                for lane, offset in enumerate(offsets):  # In turn, as two lanes may lie on one face.
-                    (array + offset).store((array + offset).load(1) + value.shuffle([lane]), 1)
+
+    def add(self, record: Memory, fluxes: Sequence[Memory], lane: Integer) -> None:
+        """Add one lane's residuals to the fluxes."""
+        first = self._nodes if self._interpolated else self.points
+        for number, (offset,) in self._window(record, 1, [lane]):
+            for i, array in enumerate(fluxes):
+                value = ((self._sites.residual(i) + (number + first)).memory + lane).load(1)
+                (array + offset).store((array + offset).load(1) + value, 1)
+
+    def _load(self, record: Memory, pool: Memory, targets: Sequence[Registers]) -> None:
+        lanes = self._code.lanes
+        for j, (target, q, n) in enumerate(zip(targets, self._shape, self._side.nodes, strict=True)):
+            load_columns(self._code, rows(pool, record + (4 + 3 * j) * lanes, lanes), q * n, target)
+
+    def _blend(self, record: Memory, pool: Memory, blend: Vector) -> None:
+        """Make the weights `(1 - α) I + α I_low`. With two directions, that is no product, so both terms are kept."""
+        code, sizes = self._code, [q * n for q, n in zip(self._shape, self._side.nodes, strict=True)]
+        matrix, shares = self._matrices[0], [code.registers(size) for size in sizes]
+        self._shares = shares if sizes[1:] else []
+        for own, size in zip(self._shares, sizes, strict=False):
+            for n in code.repeat(size):
+                own[n] = 0.0
+        with code.when_any(blend):
+            self._load(record, pool, shares)
+            for n in code.repeat(sizes[0]):
+                shares[0][n] *= blend
+                matrix[n] = (1 - blend) * matrix[n] + (0 if self._shares else shares[0][n])
 
     def _interpolate(self, normals: Registers, sign: int) -> None:
         code, form, sites, count = self._code, self._form, self._sites, self._form.traces.count
@@ -140,12 +174,15 @@ class _Window:
             yield node, self._weight(point, index)
 
     def _weight(self, point: Sequence[Integer], node: Sequence[Integer]) -> Vector:
-        entries = zip(self._matrices, point, self._side.nodes, node, strict=True)
-        first, *others = (matrix[q * count + n] for matrix, q, count, n in entries)
-        return first * others[0] if others else first
+        def product(matrices: Sequence[Registers]) -> Vector:
+            entries = zip(matrices, point, self._side.nodes, node, strict=True)
+            first, *others = (matrix[q * count + n] for matrix, q, count, n in entries)
+            return first * others[0] if others else first
 
-    def _window(self, record: Memory, which: int) -> Iterator[tuple[Integer, list[Integer]]]:
-        """Loop over the window's nodes, with each lane's place in the traces (0) or the fluxes (1)."""
+        return product(self._matrices) + (product(self._shares) if self._shares else 0)
+
+    def _window(self, record: Memory, which: int, wanted: Sequence[Integer]) -> Iterator[tuple[Integer, list[Integer]]]:
+        """Loop over the window's nodes, with each wanted lane's place in the traces (0) or the fluxes (1)."""
         lanes = self._code.lanes
         for number, index in _grid(self._code, self._side.nodes):
             yield (
@@ -153,7 +190,7 @@ class _Window:
                 [
                     record[which * lanes + lane]
                     + sum(record[(2 + 3 * j + which) * lanes + lane] * i for j, i in enumerate(index))
-                    for lane in range(lanes)
+                    for lane in wanted
                 ],
             )
 
@@ -168,9 +205,9 @@ def overlap_pairs(code: Code, task: Memory, call: Call, kind: PairPatch, form: P
     starts = [code.lanes * sum(side.record_length for side in kind.sides[:s]) for s in range(len(windows) + 1)]
     given = [code.registers(count) for _ in range(kind.data)]
 
-    def read(normals: Registers, point: Integer) -> list[Vector]:
+    def read(normals: Registers, blends: Sequence[Vector], point: Integer) -> list[Vector]:
         states = [value for window in windows for value in sites.read(point + window.points, form.traces.count)]
-        return [*states, *(normals[point * dim + k] for k in range(dim)), *(values[point] for values in given)]
+        return [*states, *(normals[point * dim + k] for k in range(dim)), *(values[point] for values in given), *blends]
 
     def write(point: Integer, gains: list[Vector]) -> None:
         for n, gain in enumerate(gains):
@@ -181,15 +218,21 @@ def overlap_pairs(code: Code, task: Memory, call: Call, kind: PairPatch, form: P
         normals = Registers(task[2].memory(), code.lanes) + batch * (count * dim)
         for line in code.loop(0, count * dim * code.lanes, CACHE_LINE):
             ((normals + 2 * count * dim).memory + line).prefetch()
+        *traces, row = call.rows("traces", form.traces.count + 1)
+        sides = [record + start for start in starts[:-1]]
+        blends = [row.gather([own[lane] for lane in range(code.lanes)]) for own in sides if kind.blended]
         for s, window in enumerate(windows):
-            window.read(
-                record + starts[s], call.rows("traces", form.traces.count), task[3].memory(), normals, 1 - 2 * s
-            )
+            window.read(sides[s], traces, task + 3, normals, 1 - 2 * s, blends[s] if blends else None)
         for array, target in zip(call.rows("data", kind.data), given, strict=True):
             load_columns(code, rows(array, record + starts[-1], code.lanes), count, target)
-        over_sites(code, kind.across, count, partial(read, normals), write)
+        over_sites(code, kind.across, count, partial(read, normals, blends), write)
         for s, window in enumerate(windows):
-            window.write(record + starts[s], call.rows("flux", m))
+            window.write(sides[s], call.rows("flux", m))
+        # Lane after lane, so that the sum on a face does not depend on which patches share a batch.
+        adding = [s for s, side in enumerate(kind.sides) if side.fit is not Fit.ALIGNED]
+        for lane in code.repeat(code.lanes if adding else 0):
+            for s in adding:
+                windows[s].add(sides[s], call.rows("flux", m), lane)
 
 
 def _grid(code: Code, shape: Sequence[int]) -> Iterator[tuple[Integer, list[Integer]]]:

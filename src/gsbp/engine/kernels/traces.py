@@ -1,6 +1,7 @@
-"""The trace kernel of spectral elements. A task is `(batches, offsets)`."""
+"""The trace kernel of spectral elements. A task is `(batches, offsets)`, and then what a `Sensor` needs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from math import prod
 
@@ -11,6 +12,7 @@ from gsbp.assembly.layout import Operators, face_offsets
 from gsbp.engine.kernels.algebra import dot, multiply
 from gsbp.engine.kernels.batches import Offsets, batches_ahead, lines, load_columns, load_nodes, store_columns
 from gsbp.engine.kernels.form import Traces
+from gsbp.engine.kernels.pair_sensor import SensedTraces, Sensor
 from gsbp.engine.tracing.calls import Call
 from gsbp.engine.tracing.formula import Formula
 from gsbp.engine.tracing.phases import over_sites
@@ -41,6 +43,17 @@ def interpolated_stretches(operators: Operators) -> list[tuple[int, int]]:
     return runs
 
 
+def lifted(code: Code, operators: Operators) -> Iterator[tuple[Integer, Integer]]:
+    """Loop over the face nodes that are no nodes of the element, each with the node next to it."""
+    shape = [operator.size for operator in operators]
+    faces = face_offsets(shape).tolist()
+    for axis, operator in enumerate(operators):
+        sides = [side for side, end in enumerate((operator.left, operator.right)) if not picks(end)]
+        for line, nodes in lines(code, shape, axis) if sides else ():
+            for side in sides:
+                yield line + faces[2 * axis + side], nodes[-side]
+
+
 def element_traces(code: Code, task: Memory, call: Call, operators: Operators, form: Traces) -> None:
     shape = [operator.size for operator in operators]
     size, faces = prod(shape), face_offsets(shape).tolist()
@@ -50,7 +63,7 @@ def element_traces(code: Code, task: Memory, call: Call, operators: Operators, f
     inside = [code.registers(size) for _ in range(form.count)]
     traces = [code.registers(faces[-1]) for _ in range(form.count)]
 
-    for _, offsets in Offsets.of_batches(code, task):
+    for batch, offsets in Offsets.of_batches(code, task):
         later = offsets.later(batches_ahead(size))
         if form.back is None and len(form.there.steps) <= _SHORT_FORMULA:
             following = [later.nodes(arrays[n]) for n in reads]
@@ -63,10 +76,16 @@ def element_traces(code: Code, task: Memory, call: Call, operators: Operators, f
             if form.back is None or converted:
                 convert(code, form.there, size, nodal, inside)
         _to_faces(code, operators, nodal if form.back else inside, inside, traces)
+        sensor = None
+        if isinstance(form, SensedTraces):
+            sensor = Sensor(code, task + 2, batch, operators, form, partial(lifted, code, operators))
+            sensor.read(nodal)
+            sensor.mix(inside, traces)
         for first, count in converted:
             if form.back:
                 convert(code, form.back, count, *[[face + first for face in traces]] * 2)
-        for face, array in zip(traces, call.rows("traces", form.count), strict=True):
+        rows = [*traces, sensor.guarded(nodal, traces)] if sensor else traces
+        for face, array in zip(rows, call.rows("traces", len(rows)), strict=True):
             store_columns(code, offsets.traces(array), faces[-1], face, [later.traces(array)])
 
 

@@ -9,10 +9,12 @@ import numpy as np
 from gsbp.arrays import Array, chunks
 from gsbp.assembly.data import OperatorData
 from gsbp.assembly.layout import Group, face_offsets
+from gsbp.assembly.patches import Patchwork
 from gsbp.engine.kernels.form import PairForm
 from gsbp.engine.kernels.pair_blocks import block_pairs
-from gsbp.engine.kernels.pair_elements import Sites, element_pairs, metric_rows, pair_table
+from gsbp.engine.kernels.pair_elements import element_pairs, metric_rows, pair_table
 from gsbp.engine.kernels.pair_overlaps import PairPatch, overlap_pairs
+from gsbp.engine.kernels.pair_sites import Sites
 from gsbp.engine.plan import packing
 from gsbp.engine.plan.pair_visits import PairVisits, all_pair_visits
 from gsbp.engine.plan.sweep import Sweep, picking
@@ -26,7 +28,10 @@ _SHORTEST_NORMAL = 1e-100
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """A pair form with all its numbers. `inner` and `outer` are the formulas across interfaces and the boundary."""
+    """A pair form with all its numbers. `inner` and `outer` are the formulas across interfaces and the boundary.
+
+    `cells` is the form of the first-order scheme, if elements are blended with one.
+    """
 
     form: PairForm
     fields: Sequence[Array]
@@ -34,65 +39,76 @@ class Pairs:
     outer: Formula
     data: int
     arguments: Sequence[float]
+    cells: PairForm | None = None
 
 
 class PairSweep(Sweep):
+    blended = False
+
     def __init__(self, data: OperatorData, tiling: Tiling, pairs: Pairs) -> None:
         form = pairs.form
         super().__init__(tiling, form.traces, form.variables, pairs.arguments, pairs.fields)
-        self._site_size = Sites.row_length(form) * lanes()
         self._add_overlaps(data, pairs)
-        normals = None if all(all(picking(group)) for group in data.groups) else _face_normals(data)
-        for own in tiling.lanes:
+        self._add_volumes(data, form)
+
+    def _add_volumes(self, data: OperatorData, form: PairForm) -> None:
+        normals = (
+            None if all(all(picking(group)) for group in data.groups) else face_normals(data, data.inner, data.outer)
+        )
+        for own in self.tiling.lanes:
             group = own.group
-            arrays = own.table, _element_metrics(group, data.M, normals), own.inverse_weights
+            arrays = own.table, element_metrics(group, data.M, normals), own.inverse_weights
             kernel = kernel_address(element_pairs, group.operators, form)
             self.work.append(self.ranges(kernel, own.tile_starts, arrays, pair_table(group.operators)))
-            self._need_sites(group.size + int(face_offsets(group.shape)[-1]))
-        for group, inverse_weights in tiling.blocks:
+            self._need_vectors((group.size + int(face_offsets(group.shape)[-1])) * Sites.row_length(form))
+        for group, inverse_weights in self.tiling.blocks:
             own_arrays = [packing.block_metrics(group, data.M, 2 * np.eye(data.dim)), inverse_weights]
-            own_arrays += [] if normals is None else [np.moveaxis(_on_faces(group, normals), 0, -1).copy()]
+            own_arrays += [] if normals is None else [np.moveaxis(on_faces(group, normals), 0, -1).copy()]
             kernel = kernel_address(block_pairs, picking(group), form)
             self.work.append(self.block_tasks(group, kernel, own_arrays, form.prepared + form.variables))
 
     def _add_overlaps(self, data: OperatorData, pairs: Pairs) -> None:
         inner, outer = (self.tiling.shared(all_pair_visits, patchwork) for patchwork in (data.inner, data.outer))
         self.clear_fluxes([visits.aligned_faces for visits in (*inner, *outer)])
-        for batches, normals, formula, count in (
-            (inner, data.inner_normals, pairs.inner, 0),
-            (outer, data.outer_normals, pairs.outer, pairs.data),
+        for patchwork, batches, normals, formula, count in (
+            (data.inner, inner, data.inner_normals, pairs.inner, 0),
+            (data.outer, outer, data.outer_normals, pairs.outer, pairs.data),
         ):
             for visits in batches:
-                kind = PairPatch(visits.points, visits.sides, formula, count)
+                kind = PairPatch(visits.points, visits.sides, formula, count, self.blended)
                 kernel, arrays = kernel_address(overlap_pairs, kind, pairs.form), _point_normals(visits, normals)
-                self.work.append(self.ranges(kernel, visits.tile_starts, [visits.records, arrays], visits.matrices))
-                self._need_sites(kind.sites)
+                matrices = self._matrices(patchwork, visits)
+                self.work.append(self.ranges(kernel, visits.tile_starts, [visits.records, arrays], *matrices))
+                self._need_vectors(kind.sites * Sites.row_length(pairs.form))
 
-    def _need_sites(self, count: int) -> None:
-        self.work_size = max(self.work_size, count * self._site_size)
+    def _matrices(self, patchwork: Patchwork, visits: PairVisits) -> list[Array]:
+        return [visits.matrices]
+
+    def _need_vectors(self, count: int) -> None:
+        self.work_size = max(self.work_size, count * lanes())
 
 
-def _face_normals(data: OperatorData) -> Array:
+def face_normals(data: OperatorData, inner: Patchwork, outer: Patchwork) -> Array:
     """`Iᵀ ν` on all faces, pointing outward."""
     normals = np.zeros((data.dim, data.layout.face_size))
     for target, inside, outside in zip(normals, data.inner_normals, data.outer_normals, strict=True):
-        data.inner.spread(0, inside, target)
-        data.inner.spread(1, -inside, target)
-        data.outer.spread(0, outside, target)
+        inner.spread(0, inside, target)
+        inner.spread(1, -inside, target)
+        outer.spread(0, outside, target)
     return normals
 
 
-def _on_faces(group: Group, values: Array) -> Array:
+def on_faces(group: Group, values: Array) -> Array:
     return values[:, group.face_starts[:, None] + np.arange(face_offsets(group.shape)[-1])]
 
 
-def _element_metrics(group: Group, M: Array, normals: Array | None) -> Array:
+def element_metrics(group: Group, M: Array, normals: Array | None) -> Array:
     """`(batch, row, component, lane)`, with the rows of `metric_rows`."""
     dim, rows = len(M), metric_rows(group.operators)
     packed = aligned_zeros(len(group.elements) // lanes(), rows, dim, lanes())
     for batches, part in batch_parts(group):
         parts = [m * part.weights(without=axis) for axis, m in enumerate(part.gather(M))]
-        parts += [_on_faces(part, normals)] if normals is not None and rows > dim * group.size else []
+        parts += [on_faces(part, normals)] if normals is not None and rows > dim * group.size else []
         joined = np.concatenate([own.reshape(dim, len(part.elements), -1) for own in parts], axis=2)
         packed[batches] = joined.reshape(dim, -1, lanes(), rows).transpose(1, 3, 0, 2)
     return packed

@@ -1,5 +1,6 @@
 """The tables that lead the overlap kernel of pair sums through the patches."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ _SAME_POINT = 1e-13
 class PairVisits:
     """Patches of one kind in batches of a vector's width, tile after tile. `starts` is each one's first point."""
 
+    batch: int
     points: tuple[int, ...]
     sides: tuple[PairSide, ...]
     starts: Array
@@ -44,7 +46,7 @@ def _visits(
 ) -> PairVisits:
     order, tile_starts, filling = in_batches(tiles, tiling.count)
     tiles, patches, points = tiles[order], patches[order], batch.points or (1,)
-    columns, sides, pool, aligned_faces = [], [], [np.zeros(0)], np.zeros(tiling.count, int)
+    columns, sides, pool, aligned_faces = [], [], list[int](), np.zeros(tiling.count, int)
     for number, window in enumerate(batch.windows):
         place = tiling.place(patchwork, batch, number, tiles, patches)
         own = place.own & ~filling
@@ -58,21 +60,27 @@ def _visits(
     starts = patchwork.patch_starts(batch)[patches].reshape(-1, lanes())
     columns += [starts] * (len(sides) == 1)
     records = np.stack([column.reshape(-1, lanes()) for column in columns], axis=1, dtype=np.int32)
-    matrices = aligned_zeros(sum(map(len, pool)))
-    np.concatenate(pool, out=matrices)
-    return PairVisits(points, tuple(sides), starts, records, matrices, tile_starts, aligned_faces)
+    number, matrices = patchwork.batches.index(batch), matrix_pool(batch.windows, sides)
+    return PairVisits(number, points, tuple(sides), starts, records, matrices, tile_starts, aligned_faces)
 
 
-def _record(window: Window, place: Place, patches: Array, fit: Fit, pool: list[Array]) -> list[Array]:
-    """One side's columns. The matrices that they point to are appended to `pool`."""
+def matrix_pool(windows: Sequence[Window], sides: Sequence[PairSide]) -> Array:
+    """The matrices that the records point to."""
+    used = [window for window, side in zip(windows, sides, strict=True) if side.fit is not Fit.ALIGNED]
+    parts = [np.zeros(0), *(matrices.ravel() for window in used for matrices in window.matrices)]
+    return np.concatenate(parts, out=aligned_zeros(sum(map(len, parts))))
+
+
+def _record(window: Window, place: Place, patches: Array, fit: Fit, pool: list[int]) -> list[Array]:
+    """One side's columns. The sizes of the matrices that they point to are appended to `pool`."""
     record = [place.trace, place.flux]
     strides = zip(window.strides(window.row_length), window.strides(place.flux_row), strict=True)
     for j, steps in enumerate(() if fit is Fit.ALIGNED else strides):
         matrices, which = window.matrices[j], window.matrix[patches, j]
         first, step = (part[which] for part in _progression(matrices)[:2]) if fit is Fit.PICKED else (0, 0 * which + 1)
         record[:2] = (start + first * stride for start, stride in zip(record[:2], steps, strict=True))
-        record += [step * steps[0], step * steps[1], sum(map(len, pool)) + which * matrices[0].size]
-        pool.append(matrices.ravel())
+        record += [step * steps[0], step * steps[1], sum(pool) + which * matrices[0].size]
+        pool.append(matrices.size)
     return record
 
 
