@@ -63,13 +63,15 @@ def cell_normals(part: Group, M: Array, high: Array, low: Array) -> Array:
     # Shares move the cells' corners along a face, which tilts the sides that end there.
     for face in range(2 * dim):
         gap, others = on_face(low - high, face), [axis for axis in range(dim) if axis != face // 2]
-        layer = (..., -(face % 2), *[slice(None)] * (dim - 1 - face // 2))
         for axis in others:
             own = gap
             for other in set(others) - {axis}:  # Half goes along each direction first.
                 along_both = gap.sum(other - dim, keepdims=True) * _weights(part, other)
                 own = (gap + along_both - gap.sum(axis - dim, keepdims=True) * _weights(part, axis)) / 2
-            after[axis][layer] -= np.cumsum(own, axis - dim)[layer]
+            layers, change = (
+                np.moveaxis(values, face // 2 - dim, 0) for values in (after[axis], own.cumsum(axis - dim))
+            )
+            layers[-(face % 2)] -= change[0]
     between = [np.moveaxis(own, axis - dim, 2)[:, :, :-1] for axis, own in enumerate(after)]
     return np.concatenate([own.reshape(dim, len(part.elements), -1) for own in between], axis=2)
 

@@ -33,3 +33,10 @@ class BlendedLaw(CompiledLaw):
         with self.sweep.lock:
             self.apply(u, np.empty_like(u), None)
             return self.sweep.blends()
+
+    def elements_with(self, nodes: Array) -> Array:
+        """Which elements hold one of the marked nodes."""
+        layout = self.sbp.data.layout
+        marked = np.zeros(len(layout.kind), bool)
+        marked[np.searchsorted(layout.node_offsets, np.flatnonzero(nodes), side="right") - 1] = True
+        return marked

@@ -34,8 +34,8 @@ class Law:
 
     `pair(a, b, n)` and `across(a, b, n)` give what the rates at `a` and then at `b` gain, inside an element and across
     an interface. `boundary(u, n, data)` gives the first half of that. `there(u)` are the variables to interpolate, and
-    `back(v)` is the inverse, where `v` is followed by the fields too. With `shocks`, `across` and `boundary` take a blend
-    as their last argument.
+    `back(v)` is the inverse, where `v` is followed by the fields too. With `shocks`, `across` and `boundary` take a
+    blend as their last argument.
     """
 
     variables: int

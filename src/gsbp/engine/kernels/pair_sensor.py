@@ -25,7 +25,7 @@ from gsbp.sbp1d.operator import Operator1D
 # A smooth field's top mode is small beside its range in the element, or else small outright: at degree 1, under these.
 SMOOTH_SHARE, SMOOTH_JUMP = 0.1, 0.1
 GAIN = 1.5
-# What must be positive: under this share of its mean the blend rises to 1, and a face may lie this factor past its range.
+# Of what must be positive: under this share of its mean the blend rises to 1, and a face may lie this factor outside.
 NEAR_ZERO, REACH = 0.1, 2.0
 
 _choose = partial(operate, "where")
@@ -131,8 +131,8 @@ class Sensor:
     def _add_top_modes(self) -> None:
         """The mean square over each axis's lines, summed over the axes."""
         for axis, operator in enumerate(self._operators):
-            weights = jump_weights(operator) * np.sqrt(operator.size / prod(self._shape)) if operator.degree else None
-            for _, nodes in lines(self._code, self._shape, axis) if weights is not None else ():
+            for _, nodes in lines(self._code, self._shape, axis) if operator.degree else ():
+                weights = jump_weights(operator) * np.sqrt(operator.size / prod(self._shape))
                 for k, values in enumerate(self._values):
                     mode = dot(weights, [values[node] for node in nodes])
                     self._squares[k] += mode * mode

@@ -61,8 +61,8 @@ class BlendedSweep(PairSweep):
         low = face_normals(data, *(self.tiling.shared(_by_shares, own) for own in (data.inner, data.outer)))
         for own in self.tiling.lanes:
             group, operators = own.group, own.group.operators
-            arrays = own.table, element_metrics(group, data.M, high), own.inverse_weights
-            arrays += (_cell_normals(group, data.M, high, low),)
+            normals = _cell_normals(group, data.M, high, low)
+            arrays = own.table, element_metrics(group, data.M, high), own.inverse_weights, normals
             kernel = kernel_address(element_pairs, operators, form, self._cells)
             self.work.append(self.ranges(kernel, own.tile_starts, arrays, pair_table(operators), cell_table(operators)))
             sites = group.size + int(face_offsets(group.shape)[-1])

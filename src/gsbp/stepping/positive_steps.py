@@ -1,0 +1,119 @@
+"""Steps for a law with `shocks=True`, which keep positive what must be.
+
+The method is Ketcheson's of order 4 in 10 stages. Each stage is a mean of forward Euler steps of `h / 6`, so it keeps
+what those keep. A step first runs tile by tile, unchecked. If that fails it runs stage by stage, and a stage is taken
+again with the first-order scheme in the elements where it failed. If that is not enough, the step is halved.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.engine.plan.plan import Pass, Stage
+from gsbp.engine.plan.tiling import aligned_zeros
+from gsbp.errors import BlowUpError, GsbpError
+from gsbp.sbp1d.operator import Operator1D
+from gsbp.schemes.blended_law import BlendedLaw
+from gsbp.schemes.compiled_law import spectral_radii
+from gsbp.stepping.stepper import Memory, Request, Stepper, real_forcing
+
+# The method is stable up to 4.92 on the imaginary axis, and on the disc between 0 and -12.
+_IMAGINARY_REACH, _REACH = 4.5, 7.0
+# Waves that speed up by more than this within a step count as a failure.
+_SPEED_UP = 1.5
+_MOST_HALVINGS = 20
+# In sixths of the step.
+_TIMES = (0, 1, 2, 3, 4, 2, 3, 4, 5, 6)
+
+
+class PositiveSteps(Stepper):
+    def __init__(self, equation: BlendedLaw, u: Array, request: Request, memory: Memory) -> None:
+        if request.tolerance is not None:
+            raise GsbpError("With shocks=True the steps follow the wave speeds. Leave tolerance out, or give a dt.")
+        if u.dtype.kind == "c":
+            raise GsbpError(f"{equation.name} with shocks=True needs real values. Pass the real part.")
+        self._equation, self._request, self.memory = equation, request, memory
+        self.u, self._next, self._other, self._fifth = (aligned_zeros(u.size) for _ in range(4))
+        self.u[:] = u
+        self._reach = min(reach(operator) for operators in equation.sbp.data.layout.kinds for operator in operators)
+        self._frequency, self._halvings, self._shorter = self._fastest(self.u), 0, np.inf
+
+    def limit(self, t: float) -> float:
+        if np.isnan(self._frequency):
+            raise self._failure(self.u, t)
+        stable = self._reach / self._frequency if self._frequency else np.inf
+        # These steps have 10 stages, where others have 4.
+        return min(stable, self._request.dt or 2.5 * self._request.longest, self._shorter)
+
+    def advance(self, t: float, h: float) -> bool:
+        equation, stages = self._equation, self._stages(t, h)
+        with equation.sweep.lock:
+            equation.prepare(self.u)
+            equation.plan.run([own for passes in stages for own in passes])
+            frequency = self._fastest(self._next)
+            if not frequency * h <= _SPEED_UP * self._reach:
+                if (failed := self._with_care(stages, h)) is not None:
+                    self._halvings, self._shorter = self._halvings + 1, h / 2
+                    if self._halvings > _MOST_HALVINGS or t + h / 2 == t:
+                        raise self._failure(failed, t)
+                    return False
+                frequency = self._fastest(self._next)
+        self.u, self._next = self._next, self.u
+        self._frequency, self._halvings, self._shorter = frequency, 0, np.inf
+        return True
+
+    def blend(self) -> Array:
+        return self._equation.blend(self.u)
+
+    def _stages(self, t: float, h: float) -> list[list[Pass]]:
+        """No stage writes where it reads, so each can be taken again."""
+        u, a, b, fifth = self.u, self._next, self._other, self._fifth
+        forcings = [real_forcing(self._equation, t + h * sixths / 6) for sixths in range(7)]
+        states = [u, a, b, a, b, fifth, a, b, a, b, a]
+        stages = [Stage(h / 6, state) for state in states[:-1]]
+        stages[4], stages[9] = Stage(h / 15, u, [(2 / 5, b)]), Stage(h / 10, u, [(9 / 10, fifth), (3 / 5, b)])
+        return [self._equation.passes(states[n], states[n + 1], forcings[_TIMES[n]], stages[n]) for n in range(10)]
+
+    def _with_care(self, stages: list[list[Pass]], h: float) -> Array | None:
+        """The first stage that still fails with the first-order scheme, if any does."""
+        equation, team = self._equation, self._equation.sbp.team
+        first_order = np.zeros(len(equation.sbp.data.layout.kind), bool)
+        try:
+            for passes in stages:
+                while True:
+                    equation.plan.run(passes)
+                    failing = equation.elements_with(
+                        ~(equation.frequencies(passes[-1].out) * h <= _SPEED_UP * self._reach)
+                    )
+                    if not team.any(failing.any()):
+                        break
+                    if not team.any((failing & ~first_order).any()):
+                        return passes[-1].out
+                    first_order |= failing
+                    equation.sweep.set_floors(first_order)
+        finally:
+            equation.sweep.set_floors(None)
+        return None
+
+    def _fastest(self, u: Array) -> float:
+        return self._equation.sbp.team.max(float(self._equation.frequencies(u).max(initial=0)))
+
+    def _failure(self, u: Array, t: float) -> BlowUpError:
+        if fault := self._equation.unphysical(u):
+            return BlowUpError(
+                f"{fault} at t = {t:.6g}, even with the first-order scheme and a far shorter step. Check that the "
+                "source and the boundary data keep it positive. A true vacuum or dry land cannot be computed."
+            )
+        return BlowUpError(
+            f"The solution is NaN or its waves are without bound at t = {t:.6g}, even with the first-order scheme and "
+            "a far shorter step. Check that the source and the boundary data are finite and physical at that time."
+        )
+
+
+@cache
+def reach(operator: Operator1D) -> float:
+    """The step times the spectral radius. In a sixth of the step, no wave may cross the narrowest cell."""
+    upwind, central = spectral_radii(operator)
+    radius = max(upwind, central)
+    return float(min(_REACH, _IMAGINARY_REACH * radius / central, 6 * operator.weights.min() * radius))
