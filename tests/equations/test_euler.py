@@ -152,3 +152,10 @@ def test_a_source_is_added(random):
 def test_bad_input_names_its_cause(use, message):
     with pytest.raises(gsbp.GsbpError, match=message):
         use(discretization("turned"))
+
+
+@pytest.mark.parametrize("operator", [gsbp.lobatto(5), gsbp.finite_difference(4, 9)], ids=["lobatto", "block"])
+def test_the_automatic_step_is_stable_for_a_contact_at_rest(operator):
+    euler = gsbp.Euler(sbp := gsbp.discretize(gsbp.box((8,), periodic=True), operator))
+    u = gsbp.solve(euler, euler.state(1 + 1e-3 * np.sin(np.pi * sbp.x[0]), 0.01, 1), 5).u
+    assert np.abs(u[0] - 1 - 1e-3 * np.sin(np.pi * (sbp.x[0] - 0.05))).max() < 1e-5

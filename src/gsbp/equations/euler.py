@@ -31,9 +31,10 @@ class Euler(gsbp.ConservationLaw):
         source: Given | None = None,
         *,
         shocks: bool = False,
+        interior_dissipation: float = 0.0,
         gamma: float = 1.4,
     ) -> None:
-        super().__init__(sbp, boundaries, upwind, source, shocks=shocks)
+        super().__init__(sbp, boundaries, upwind, source, shocks=shocks, interior_dissipation=interior_dissipation)
         self.keep(gamma=gamma)
         self.variables = ("density", *(f"momentum_{axis}" for axis in "xyz"[: sbp.mesh.dim]), "energy")
 

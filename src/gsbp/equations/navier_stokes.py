@@ -36,12 +36,15 @@ class NavierStokes(gsbp.Euler):
         source: Given | None = None,
         *,
         shocks: bool = False,
+        interior_dissipation: float = 0.0,
         viscosity: float | Callable[[Value], Value],
         prandtl: float = 0.72,
         gamma: float = 1.4,
         gas_constant: float = 1.0,
     ) -> None:
-        super().__init__(sbp, boundaries, upwind, source, shocks=shocks, gamma=gamma)
+        super().__init__(
+            sbp, boundaries, upwind, source, shocks=shocks, interior_dissipation=interior_dissipation, gamma=gamma
+        )
         self.keep(viscosity=viscosity, prandtl=prandtl, gas_constant=gas_constant)
 
     def coefficients(self) -> dict[str, Given]:

@@ -32,10 +32,11 @@ class ShallowWater(gsbp.ConservationLaw):
         source: Given | None = None,
         *,
         shocks: bool = False,
+        interior_dissipation: float = 0.0,
         gravity: float = 9.81,
         bottom: Given = 0,
     ) -> None:
-        super().__init__(sbp, boundaries, upwind, source, shocks=shocks)
+        super().__init__(sbp, boundaries, upwind, source, shocks=shocks, interior_dissipation=interior_dissipation)
         self.keep(gravity=gravity, bottom=bottom)
         self.variables = ("depth", *(f"discharge_{axis}" for axis in "xyz"[: sbp.mesh.dim]))
 

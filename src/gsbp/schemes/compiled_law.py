@@ -21,6 +21,7 @@ from gsbp.schemes.data import Given
 
 # Past this size, a block's spectral radius grows with its number of intervals alone.
 _LARGE_BLOCK = 40
+_REAL_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -83,14 +84,17 @@ class CompiledLaw(Compiled):
             radii = np.multiply.outer([spectral_radii(operator) for operator in part.operators], inverse)
             part.scatter(scales[:dim], radii.max(axis=1))
             if self._viscous:
-                rows = radii[:, 1:] * part.gather(self.sbp.data.M)
+                rows = radii[:, 1:2] * part.gather(self.sbp.data.M)
                 part.scatter(scales[dim], np.abs(np.einsum("ik...,jk...->ij...", rows, rows)).sum(axis=(0, 1)))
         return scales
 
 
 @cache
 def spectral_radii(operator: Operator1D) -> Array:
-    """The spectral radii of advection at unit speed along a row of such elements, with upwinding and without."""
+    """The spectral radii of advection at unit speed along a row of such elements, with upwinding and without.
+
+    The third is for a wave at rest that is damped at that speed. Its spectrum is real, where methods reach further.
+    """
     if not operator.spectral and operator.size > _LARGE_BLOCK:
         return (
             spectral_radii(finite_difference(2 * operator.degree, _LARGE_BLOCK))
@@ -102,5 +106,5 @@ def spectral_radii(operator: Operator1D) -> Array:
         np.outer(left, left) - np.outer(left, right) / phases,
         np.outer(right, right) - np.outer(right, left) * phases,
     )
-    matrices = np.array([operator.Q + behind, operator.Q + (behind - ahead) / 2]) / operator.weights[:, None]
-    return np.abs(np.linalg.eigvals(matrices)).max(axis=(1, 2))
+    matrices = np.array([operator.Q + behind, operator.Q + (behind - ahead) / 2, _REAL_SHARE * (behind + ahead) / 2])
+    return np.abs(np.linalg.eigvals(matrices / operator.weights[:, None])).max(axis=(1, 2))

@@ -13,9 +13,11 @@ from gsbp.engine.tracing.expression import Stack, Traced, Value, apply, as_value
 from gsbp.engine.tracing.formula import trace
 from gsbp.errors import GsbpError
 from gsbp.operators.discretization import Discretization
+from gsbp.operators.interior import Damping, checked_strength
 from gsbp.schemes.blended_law import BlendedLaw
 from gsbp.schemes.compiled_law import CompiledLaw, Waves
 from gsbp.schemes.conditions import Boundaries, Conditions, Kind
+from gsbp.schemes.damping import damp_inside_blocks
 from gsbp.schemes.data import Given, Values
 from gsbp.schemes.kinds import State, Terms
 from gsbp.schemes.law_checks import require_elements, require_sound
@@ -34,12 +36,13 @@ class ConservationLaw(System):
     `("outflow", {"pressure": p})`, the method gets `p` as an argument. Only a wall is ever without dissipation.
 
     With `shocks=True`, each element is blended with a first-order scheme on its own nodes, as far as it is rough.
+    `interior_dissipation`, from 0 to 1, damps the shortest waves inside finite-difference blocks.
     """
 
     _ingredients: tuple[str, ...] = (
         *System._ingredients,  # noqa: SLF001
         *("upwind", "flux", "speed", "dissipation", "nonconservative", "entropy_variables", "conserved", "positive"),
-        *("diffusivity", "shocks", "shock_dissipation"),
+        *("diffusivity", "shocks", "shock_dissipation", "interior_dissipation"),
     )
 
     def __init_subclass__(cls, **options: object) -> None:
@@ -54,9 +57,10 @@ class ConservationLaw(System):
         source: Given | None = None,
         *,
         shocks: bool = False,
+        interior_dissipation: float = 0.0,
     ) -> None:
         super().__init__(sbp, boundaries, source)
-        self.upwind, self.shocks = upwind, shocks
+        self.upwind, self.shocks, self.interior_dissipation = upwind, shocks, interior_dissipation
 
     def flux(self, a: State, b: State, n: State) -> Terms:
         """Symmetric in the states `a` and `b`, linear in `n`, and equal to `f · n` where they agree.
@@ -152,6 +156,8 @@ class ConservationLaw(System):
         sweep = (BlendedSweep if self.shocks else PairSweep)(sbp.data, sbp.runner.tiling, pairs(law, sbp.mesh.dim))
         compiled = (BlendedLaw if self.shocks else CompiledLaw)(name, sbp, sweep, conditions, self._source, law, waves)
         compiled.addends += [Viscosity(sbp, law, self._viscous(conditions))] if viscous else []
+        strength = checked_strength(self.interior_dissipation, "interior_dissipation")
+        damp_inside_blocks(compiled, strength, Damping(law.variables, law.fields, waves.speed, entropy=law))
         return compiled
 
     def _law(self, conditions: Conditions) -> Law:

@@ -29,6 +29,8 @@ def require_elements(name: str, sbp: Discretization, shocks: object) -> None:
 
 
 def require_sound(name: str, law: Law, flux: Function, waves: Waves, dim: int) -> None:
+    if not all(map(len, law.arrays)):  # A process with no element leaves this to the others.
+        return
     random, symbols, n, m = np.random.default_rng(0), [law.symbols(), law.symbols()], inputs(dim), inputs(dim)
     arrays = {symbol: random.standard_normal(_SAMPLES) for symbol in (*n, *m)}
     sizes = 10.0 ** random.integers(-1, 3, (law.variables, _SAMPLES))

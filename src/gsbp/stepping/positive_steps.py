@@ -114,6 +114,5 @@ class PositiveSteps(Stepper):
 @cache
 def reach(operator: Operator1D) -> float:
     """The step times the spectral radius. In a sixth of the step, no wave may cross the narrowest cell."""
-    upwind, central = spectral_radii(operator)
-    radius = max(upwind, central)
+    radius, central = spectral_radii(operator).max(), spectral_radii(operator)[1]
     return float(min(_REACH, _IMAGINARY_REACH * radius / central, 6 * operator.weights.min() * radius))
