@@ -38,13 +38,14 @@ def block_volume(
     inputs, metrics = block.with_halos(call.array("work"), form.traces.count), block.metrics(form.sums.directions)
     fluxes = call.rows("flux", len(all_terms))
 
-    for node in code.loop(0, block.size, width):
+    for node in block.flat_vectors():
         values = form.traces.there(code, at_node(arrays, block.nodes + node, width, block.size - node))
         for j in differentiated:
             (inputs[j] + node).store(values[j], width)
     # A stencil runs past the end of a row with zero weights, so what it reads there must exist and be finite.
-    for j in differentiated:
-        fill_halos(inputs[j], block.size, code.constant(0))
+    with block.between_loops():
+        for j in differentiated:
+            fill_halos(inputs[j], block.size, code.constant(0))
 
     slopes, sums = code.registers(form.traces.count), code.registers(len(all_terms))
 

@@ -5,6 +5,7 @@ blocks of every size, with any operator along each axis.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import lru_cache
 from math import prod
@@ -12,12 +13,15 @@ from math import prod
 import numpy as np
 
 from gsbp.arrays import Array
+from gsbp.engine.kernels.portions import AXES, FACES, FLAT, portioned
 from gsbp.engine.tracing.compilation import lanes
 from gsbp.engine.tracing.vector import INT64, Code, Index, Integer, Memory, Vector
 from gsbp.sbp1d.operator import Operator1D
 
 # Room before and after a block's arrays, for the widest stencil plus one vector.
 HALO = 32
+# Which of a task's arguments is the address of its portion.
+PORTION = 9
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ class Block:
     """A task at run time: the offsets of nodes, traces and fluxes, metrics, inverse weights, and a stencil an axis."""
 
     def __init__(self, code: Code, task: Memory, dim: int) -> None:
-        self._code = code
+        self._code, self._portion = code, task[PORTION].memory(INT64)
         self.nodes, self.traces, self.fluxes = task[0], task[1], task[2]
         self._metrics, self.inverse_weights = task[3].memory(), task[4].memory()
         self.axes = [Axis(task[5 + k].memory(INT64)) for k in range(dim)]
@@ -102,18 +106,27 @@ class Block:
         rows = self.with_halos(self._metrics, len(self.axes) * directions)
         return [rows[k * directions : (k + 1) * directions] for k in range(len(self.axes))]
 
+    def flat_vectors(self) -> Iterator[Index]:
+        """Loop over all nodes as one array, a vector at a time."""
+        return portioned(self._code, self._portion, FLAT, self.size, self._code.lanes)
+
+    def between_loops(self) -> AbstractContextManager[None]:
+        """What one thread does after `flat_vectors`, and before `vectors`."""
+        return self._code.when(self._portion[2 * FACES + 1])
+
     def face_nodes(self, k: int, side: int) -> Iterator[tuple[Integer, Integer]]:
         """Loop over a face: each node's number among those of all faces, and the first node of its line."""
         stride = self.stride(k)
-        for before in self._code.loop(0, _product(self.shape[:k])):
-            for after in self._code.loop(0, stride):
+        for before in portioned(self._code, self._portion, FACES, _product(self.shape[:k])) if k else [0]:
+            for after in self._code.loop(0, stride) if k else portioned(self._code, self._portion, FACES, stride):
                 yield before * stride + after + self._face_start(k, side), before * self.shape[k] * stride + after
 
     def vectors(self) -> Iterator[tuple[Index, list[Index], Index]]:
         """Loop over the rows' vectors: the first node's number, its index, and the nodes left in its row."""
 
         def indices(shape: Sequence[Index]) -> Iterator[list[Index]]:
-            for i in self._code.loop(0, shape[0], 1 if shape[1:] else self._code.lanes):
+            row, step = AXES + len(self.shape) - len(shape), 1 if shape[1:] else self._code.lanes
+            for i in portioned(self._code, self._portion, row, shape[0], step):
                 yield from ([i, *rest] for rest in indices(shape[1:])) if shape[1:] else [[i]]
 
         for index in indices(self.shape):

@@ -1,7 +1,7 @@
 """One pass over the mesh, as tasks for each tile: take its traces, then compute its overlaps and its volume."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,18 +9,26 @@ from gsbp.arrays import Array
 from gsbp.assembly.layout import Group
 from gsbp.engine.kernels import blocks, overlaps, traces
 from gsbp.engine.kernels.form import Traces
-from gsbp.engine.kernels.stencils import HALO, stencil
+from gsbp.engine.kernels.portions import AXES, FACES, FLAT, WHOLE
+from gsbp.engine.kernels.stencils import HALO, PORTION, stencil
 from gsbp.engine.plan.tiling import Tiling
 from gsbp.engine.tracing.compilation import kernel_address
 from gsbp.engine.tracing.driver import TASK_LENGTH
 
+# So many layers of a block can be shared evenly enough among threads.
+_LONG_AXIS = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Tasks:
-    """Rows for the driver, and the tile of each."""
+    """Rows for the driver, and the tile of each.
+
+    The `phases` of a block's task are rows of its portion, each with whether several threads may share it.
+    """
 
     tiles: Array
     rows: Array
+    phases: tuple[tuple[int, bool], ...] = ()
 
 
 class Sweep:
@@ -42,7 +50,8 @@ class Sweep:
             kernel = kernel_address(traces.element_traces, own.group.operators, form)
             self.traces.append(self.ranges(kernel, own.tile_starts, [own.table]))
         for group, _ in tiling.blocks:
-            self.traces.append(self.block_tasks(group, kernel_address(blocks.block_traces, picking(group), form)))
+            own_tasks = self.block_tasks(group, kernel_address(blocks.block_traces, picking(group), form))
+            self.traces.append(replace(own_tasks, phases=((FACES, True),)))
 
     def clear_fluxes(self, aligned_faces: Sequence[Array]) -> None:
         """Aligned sides overwrite their faces. All others add to them, and a face with no side at all stays zero."""
@@ -65,7 +74,11 @@ class Sweep:
         addresses: list[Array | int] = [*map(self.addresses, arrays)] or [0, 0]
         starts = group.node_starts, group.face_starts, self.tiling.flux_start[group.elements]
         arguments = [*starts, *addresses[:2], *(own.header.ctypes.data for own in stencils), *addresses[2:]]
-        return tasks(self.tiling.tile[group.elements], kernel, arguments)
+        arguments += [*[0] * (PORTION - len(arguments)), WHOLE.ctypes.data]
+        # An early axis keeps each thread's nodes together.
+        axis = int(np.argmax(np.minimum(group.shape, _LONG_AXIS)))
+        phases = (FLAT, True), (FACES, False), (AXES + axis, True)
+        return replace(tasks(self.tiling.tile[group.elements], kernel, arguments), phases=phases)
 
     def address(self, array: Array) -> int:
         assert array.flags.c_contiguous
