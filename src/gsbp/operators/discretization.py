@@ -80,14 +80,15 @@ class Discretization:
         Phi, Psi = (coefficient(1 if f is None else f, self.size, name) for f, name in ((phi, "phi"), (psi, "psi")))
         return with_coefficients(self.D[k], self.P, self.boundary, k, Phi, Psi)
 
-    def dissipation(self, speed: ArrayLike | Sequence[ArrayLike] = 1.0) -> Operator:
+    def dissipation(self, speed: ArrayLike | Sequence[ArrayLike] = 1.0, *, interior: float = 0.0) -> Operator:
         """`P⁻¹ R`, with `R = ½ (A - B)ᵀ diag(speed |ν|) (A - B)`: it penalises the jumps across interfaces.
 
         `speed` is a number or a field, not negative. A velocity `a`, as `dim` numbers or fields, gives upwinding: the
         weight is then `|a · ν|`. `R` is symmetric and positive semi-definite, and `R 1 = 0`.
+        `interior`, from 0 to 1, also damps the shortest waves inside finite-difference blocks.
         """
         with self.team.together():
-            return dissipation(self.runner, speed)
+            return dissipation(self.runner, speed, interior)
 
     def laplacian(self, kappa: ArrayLike = 1.0, dirichlet: bool | str | Sequence[str] = ()) -> Operator:
         """`∇ · (κ ∇u)`, with `u = 0` on the boundaries named in `dirichlet`, or on all if it is True.

@@ -52,13 +52,17 @@ class Compiled:
         self.masses: list[Array | float] = [1] * count
         # The spectral radius at unit size, once time stepping has estimated it.
         self.radius: float | None = None
+        self._complex_data: bool | None = None
         self._no_data = conditions.table([np.zeros((1, 1))] * len(conditions.data), self.marked)
 
     def boundary_values(self, t: float) -> list[Array]:
         return [data(t) for _, _, data in self.conditions.data]
 
     def forcing(self, t: float) -> Forcing:
-        return Forcing(self.boundary_values(t), None if self.source is None else self.source(t))
+        forcing = Forcing(self.boundary_values(t), None if self.source is None else self.source(t))
+        if self._complex_data is None:  # A process learns it from the others if the data lie with them.
+            self._complex_data = self.sbp.team.size > 1 and self.sbp.team.any(forcing.is_complex)
+        return forcing.part(lambda values: values.astype(complex)) if self._complex_data else forcing
 
     def passes(self, u: Array, out: Array, forcing: Forcing | None, stage: Stage | None = None) -> list[Pass]:
         """One right-hand side, for the plan. Without `forcing`, data and source are zero."""
