@@ -49,7 +49,7 @@ def use_curl_form(
 
 def block_error(layout: Layout, x: Array, P: Array, M: Array) -> float:
     """One number for the error of `D_k x_l` within the blocks: the largest times the geometric mean."""
-    errors = []
+    errors = [np.zeros(0)]
     for part in _blocks(layout):
         offsets, metrics = part.gather(x), part.gather(M)
         offsets, twice = offsets - first_node(offsets, 3), np.zeros(metrics.shape)
@@ -59,7 +59,8 @@ def block_error(layout: Layout, x: Array, P: Array, M: Array) -> float:
         gradient = twice * part.weights() / part.gather(P) / 2
         errors.append(np.abs(gradient - np.eye(3).reshape(3, 3, 1, 1, 1, 1)).max(axis=(0, 1)).ravel())
     error = np.concatenate(errors) + EPS
-    return float(error.max() * np.exp(np.log(error + 1e-6 * error.max()).mean()))
+    largest, total = layout.team.max(error.max(initial=0)), layout.team.sum
+    return float(largest * np.exp(total(np.log(error + 1e-6 * largest).sum()) / total(len(error))))
 
 
 def _blocks(layout: Layout) -> list[Group]:

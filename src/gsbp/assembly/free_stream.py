@@ -23,7 +23,7 @@ _MOST_PASSES = 6
 def preserve_free_stream(
     layout: Layout, P: Array, M: Array, inner: Patchwork, inner_normals: Array, outer: Patchwork, outer_normals: Array
 ) -> None:
-    """Correct `M` in place."""
+    """Correct `M` in place. No element's result depends on which others share its part."""
     loads = np.zeros((len(M), layout.face_size))
     for load, inside, outside in zip(loads, inner_normals, outer_normals, strict=True):
         inner.spread(0, inside, load)
@@ -54,14 +54,15 @@ def _correct_blocks(part: Group, P: Array, M: Array, lifted: Array) -> None:
     nodes = tuple(range(-len(M), 0))
     areas = np.linalg.norm(M, axis=1)
     round_off = _round_off(part, areas)
-    solve, before = None, np.inf
+    solve, before, going = None, np.inf, np.ones(len(P), bool)
     for _ in range(_MOST_PASSES):
         residual = _residual(part, M, lifted)
         # No change of `M` reaches what the normals lack of closing. It is round-off, which large cells can bear.
         residual -= residual.sum(axis=nodes, keepdims=True) * round_off / round_off.sum(axis=nodes, keepdims=True)
         size = np.linalg.norm(residual, axis=0)
-        excess = (size / round_off).max()
-        if excess <= 1 or excess > before / 2:
+        excess = (size / round_off).max(axis=nodes)
+        going &= (excess > 1) & (excess <= before / 2)
+        if not going.any():
             break
         if solve is None:
             alpha = areas**2 * part.weights() / P
@@ -71,7 +72,7 @@ def _correct_blocks(part: Group, P: Array, M: Array, lifted: Array) -> None:
         else:
             before = excess
         for j, change in enumerate(solve(residual.swapaxes(0, 1))):
-            M[j] += change.swapaxes(0, 1)
+            M[j][:, going] += change[going].swapaxes(0, 1)
 
 
 def _correct_elements(part: Group, M: Array, lifted: Array) -> None:
@@ -80,8 +81,9 @@ def _correct_elements(part: Group, M: Array, lifted: Array) -> None:
     areas = np.linalg.norm(middle, axis=1)
     alpha = np.maximum(areas / areas.min(axis=0) / _PLAIN_ASPECT, 1) ** 2
     residual = _residual(part, M, lifted)
-    if not (np.abs(residual) <= _round_off(part, areas)).all():
-        potential = _solve(part, alpha, residual)
+    open_ = (np.abs(residual) > _round_off(part, areas)).any(axis=(0, *range(-dim, 0)), keepdims=True)
+    if open_.any():
+        potential = _solve(part, alpha, residual * open_)
         for j, operator in enumerate(part.operators):
             M[j] += alpha[j] * along(operator.D, potential[j], j - dim)
 
@@ -101,7 +103,8 @@ def _solve(part: Group, alpha: Array, residual: Array) -> list[Array]:
             values = along(vectors * (np.arange(len(vectors)) >= (j == without_constant)), values, j - dim)
         return values
 
-    return [at_nodes(modes, None)] * dim if (alpha == 1).all() else [at_nodes(modes, j) for j in range(dim)]
+    plain, whole = (alpha == 1).all(axis=0), at_nodes(modes, None)
+    return [whole if plain.all() else np.where(plain, whole, at_nodes(modes, j)) for j in range(dim)]
 
 
 @lru_cache(maxsize=64)

@@ -41,12 +41,12 @@ def volume_terms(geometry: Geometry, layout: Layout) -> tuple[Array, Array, Arra
 
 def face_normals(layout: Layout, M: Array) -> Array:
     """`j n` on all faces, as `(dim, face nodes)`: the metric terms projected outward."""
-    normals = np.empty((len(M), layout.face_size))
+    normals = np.zeros((len(M), layout.face_size))
     for part in layout.parts():
         metrics = part.gather(M)
         faces = [(2 * (face % 2) - 1) * part.traces(metrics[face // 2])[face] for face in range(2 * len(M))]
         part.put_faces(normals, faces)
-    return normals
+    return layout.with_neighbours(normals)
 
 
 def describe_node(geometry: Geometry, layout: Layout, node: int) -> str:

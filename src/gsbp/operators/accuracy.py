@@ -6,6 +6,7 @@ import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.assembly.data import OperatorData
+from gsbp.assembly.gathering import serial_node
 from gsbp.assembly.metrics import describe_node, face_normals
 from gsbp.mesh.shapes import Grids
 from gsbp.operators.linear import Operator
@@ -16,15 +17,16 @@ def coordinate_error(data: OperatorData, D: Sequence[Operator]) -> tuple[float, 
     shifts, worst = _periodic_shifts(data), []
     for k, axis in np.ndindex(data.dim, data.dim):
         error = D[k] @ data.x[axis] - (k == axis)
-        if shifts[axis].any():
+        if data.team.any(shifts[axis].any()):
             error -= _response_to_jump(data, k, data.inner.at_points(shifts[axis]))
-        node = int(np.abs(error).argmax())
-        worst.append((float(abs(error[node])), node, f"D_{'xyz'[k]} {'xyz'[axis]}"))
-    largest, node, name = worst[int(np.argmax([entry[0] for entry in worst]))]
-    place = f"{name} at ({', '.join(f'{value:.6g}' for value in data.x[:, node])})"
-    if isinstance(data.mesh.geometry.base, Grids):
-        place += f", {describe_node(data.mesh.geometry, data.layout, node)}"
-    return largest, node, place
+        if len(error):
+            node = int(np.abs(error).argmax())
+            place = f"D_{'xyz'[k]} {'xyz'[axis]} at ({', '.join(f'{value:.6g}' for value in data.x[:, node])})"
+            if isinstance(data.mesh.geometry.base, Grids):
+                place += f", {describe_node(data.mesh.geometry, data.layout, node)}"
+            worst.append((float(abs(error[node])), serial_node(data.layout, node), place))
+    worst = [entry for own in data.team.collect(worst) for entry in own]
+    return worst[int(np.argmax([entry[0] for entry in worst]))]
 
 
 def _periodic_shifts(data: OperatorData) -> Array:

@@ -33,6 +33,7 @@ def save(path: FilePath, sbp: Discretization, parameters: object = None) -> None
     """Write an operator and its mesh to a netCDF file. `parameters`, anything that JSON can hold, is kept as a note."""
     if not isinstance(sbp, Discretization):
         raise GsbpError(f"save(path, sbp) needs what discretize returns, not {sbp!r}.")
+    sbp.team.require_whole("save", "Call discretize again where it is needed, or save it from one process.")
     data = sbp.data
     dataset = mesh_dataset(data.mesh).assign({name: (axes, getattr(data, name)) for name, axes in _ARRAYS.items()})
     operators = [[[op.family, op.degree, op.size] for op in kind] for kind in data.layout.kinds]
