@@ -14,9 +14,10 @@ from functools import cache
 import numpy as np
 
 from gsbp.arrays import Array
-from gsbp.sbp1d.finite_difference import finite_difference, minimum_points
+from gsbp.sbp1d.finite_difference import minimum_points
 from gsbp.sbp1d.lagrange import lagrange, local_lagrange, window_start
 from gsbp.sbp1d.operator import Operator1D
+from gsbp.sbp1d.seams import piece, pieces
 from gsbp.sbp1d.spectral import spectral
 
 
@@ -34,6 +35,8 @@ def face_basis(operator: Operator1D, points: Array) -> tuple[Array, Array]:
     """For `points` of shape (pieces, q), each row between two breakpoints: the first `i`, and `L_i(points)` from it."""
     if operator.spectral:
         return np.zeros(len(points), int), lagrange(operator.nodes, points)
+    if operator.seams:
+        return _in_pieces(operator, points)
     count, order = operator.size, 2 * operator.degree
     # A longer grid repeats the middle interval of a short one.
     table = _interval_values(order, min(count, 2 * (_end_intervals(order) + _window(order)) + 2))
@@ -44,6 +47,20 @@ def face_basis(operator: Operator1D, points: Array) -> tuple[Array, Array]:
     rule = spectral("gauss", basis_degree(operator))
     values = lagrange(rule.nodes, points * (count - 1) - interval[:, None]) @ table[stand_in]
     return window_start(count, table.shape[-1], middle), values
+
+
+def _in_pieces(operator: Operator1D, points: Array) -> tuple[Array, Array]:
+    """Each piece between two seams has its own basis, so no function but a seam's own reaches across it."""
+    at, width = points * (operator.size - 1), _window(2 * operator.degree)
+    owner = np.searchsorted(operator.seams, at.mean(axis=1))
+    first, values = np.empty(len(points), int), np.zeros((*points.shape, width))
+    for number, (low, own) in enumerate(pieces(operator)):
+        rows = np.flatnonzero(owner == number)
+        start, within = face_basis(own, (at[rows] - low) / (own.size - 1))
+        first[rows] = np.minimum(low + start, operator.size - width)
+        columns = (low + start - first[rows])[:, None, None] + np.arange(within.shape[-1])
+        values[rows[:, None, None], np.arange(points.shape[1])[:, None], columns] = within
+    return first, values
 
 
 def _window(order: int) -> int:
@@ -58,7 +75,7 @@ def _end_intervals(order: int) -> int:
 @cache
 def _interval_values(order: int, count: int) -> Array:
     """`L_i` at the Gauss points of every interval of a grid of `count` points: (intervals, q, window)."""
-    operator, s = finite_difference(order, count), order // 2
+    operator, s = piece(order, count), order // 2
     rule = spectral("gauss", basis_degree(operator))
     width = min(_window(order), count)
     intervals = np.arange(count - 1)

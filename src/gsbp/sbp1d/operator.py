@@ -21,6 +21,7 @@ class Operator1D:
     """A derivative `D = diag(weights)⁻¹ Q` on [0, 1], with `Q + Qᵀ = right rightᵀ - left leftᵀ`.
 
     `D`, `left` and `right` are exact for polynomials up to `degree`, and `weights` up to `quadrature_degree`.
+    Finite differences that `discretize` has fitted to their neighbours close on both sides of the nodes in `seams`.
     """
 
     family: str
@@ -33,6 +34,7 @@ class Operator1D:
     left: Array = field(compare=False)
     right: Array = field(compare=False)
     sparse_Q: sparse.csr_array = field(compare=False)
+    seams: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.nodes, self.weights, self.left, self.right):
@@ -40,7 +42,8 @@ class Operator1D:
 
     def __repr__(self) -> str:
         arguments = f"{self.degree}" if self.spectral else f"{2 * self.degree}, {self.size}"
-        return f"<{self.family}({arguments}): {self.size} nodes, exact to degree {self.degree}; {self.source}>"
+        seams = f", seams at {list(self.seams)}" if self.seams else ""
+        return f"<{self.family}({arguments}): {self.size} nodes{seams}, exact to degree {self.degree}; {self.source}>"
 
     @cached_property
     def Q(self) -> Array:

@@ -1,0 +1,73 @@
+"""Finite differences in pieces, assembled at shared nodes as continuous elements are.
+
+At such a seam the pieces' `Q` and weights add. That keeps summation by parts and the closure's order, and gives each
+piece the weights of a block that ends there.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from gsbp.sbp1d.finite_difference import finite_difference, minimum_points
+from gsbp.sbp1d.operator import Operator1D
+
+
+@lru_cache(maxsize=256)
+def seamed(order: int, points: int, seams: tuple[int, ...]) -> Operator1D:
+    """`finite_difference(order, points)` with a closure on either side of each node in `seams`."""
+    plain, bounds = finite_difference(order, points), (0, *seams, points - 1)
+    if not all(isinstance(high, int) and low < high for low, high in pairwise(bounds)):
+        raise ValueError("its seams do not fit its operators")
+    if order == 2 or not seams:  # Two closures of order 2 add up to the interior stencil.
+        return plain
+    weights, entries = np.zeros(points), []
+    for low, high in pairwise(bounds):
+        own = piece(order, high - low + 1)
+        weights[low : high + 1] += own.weights * (high - low) / (points - 1)
+        Q = own.sparse_Q.tocoo()
+        entries.append((Q.data, Q.row + low, Q.col + low))
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    total = sparse.csr_array((values, (rows, columns)), (points, points))
+    total.eliminate_zeros()
+    return replace(plain, seams=seams, weights=weights, sparse_Q=total)
+
+
+def pieces(operator: Operator1D) -> list[tuple[int, Operator1D]]:
+    """The first node and the operator of each piece."""
+    bounds = pairwise((0, *operator.seams, operator.size - 1))
+    return [(low, piece(2 * operator.degree, high - low + 1)) for low, high in bounds]
+
+
+@lru_cache(maxsize=256)
+def piece(order: int, points: int) -> Operator1D:
+    """The operator of the highest order up to `order` that fits on `points`."""
+    if points >= minimum_points(order):
+        return finite_difference(order, points)
+    return _overlapping(order, points) if keeps_order(order, points) else piece(order - 2, points)
+
+
+def keeps_order(order: int, points: int) -> bool:
+    """Whether a piece has room for the closures of `order`, which may overlap."""
+    return points >= minimum_points(order) // 2
+
+
+def _overlapping(order: int, points: int) -> Operator1D:
+    """Each closure is a change of the interior stencil and weights. The conditions on them are linear, so they add."""
+    width = minimum_points(order) // 2
+    long = finite_difference(order, 4 * width)
+    left, interior, right = (slice(start, start + points) for start in (0, width, long.size - points))
+    Q = long.Q[left, left] + long.Q[right, right] - long.Q[interior, interior]
+    weights = (long.weights[left] + long.weights[right] - long.weights[interior]) * (long.size - 1) / (points - 1)
+    ends = np.eye(points)
+    return replace(
+        long,
+        size=points,
+        nodes=np.arange(points) / (points - 1),
+        weights=weights,
+        left=ends[0],
+        right=ends[-1],
+        sparse_Q=sparse.csr_array(Q),
+    )
