@@ -9,7 +9,6 @@ import gsbp
 from gsbp.mesh.grids import from_grids
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.topology import Sides, Topology
-from gsbp.views.summary import summary
 
 pytestmark = pytest.mark.filterwarnings("error")
 fd = gsbp.finite_difference
@@ -37,7 +36,7 @@ def errors(sbp):
 def test_a_c_grid_in_one_block_is_as_accurate_as_in_three(random, order, options, precision):
     grid = c_grid(**options).astype(precision).astype(float)
     one, three = on_points([shuffled(grid, random)], order), on_points([grid[:17], grid[16:49], grid[48:]], order)
-    assert one.data.inner.size == 17 and "junctions" not in summary(one)
+    assert one.data.inner.size == 17
     near = [errors(sbp)[np.hypot(*sbp.x) < 2] for sbp in (one, three)]
     assert near[0].max() < 1.5 * near[1].max() and near[0].mean() < 1.5 * near[1].mean()
     assert one.boundary.P.sum() == pytest.approx(three.boundary.P.sum(), rel=1e-3)
@@ -60,15 +59,6 @@ def test_a_slit_in_a_straight_grid_is_exact(order, coupling):
 def test_a_block_beside_two_loses_nothing_at_order_two(random):
     joined, cut = (on_points([shuffled(b, random) for b in blocks], 2) for blocks in one_beside_two(1e-6))
     assert errors(joined).max() < 1.01 * errors(cut).max()
-
-
-@pytest.mark.parametrize(("order", "bound"), [(4, 0.2), (6, 0.6)])
-def test_the_error_at_a_junction_does_not_grow_as_cells_thin(random, order, bound):
-    for first in (1e-6, 1e-8):
-        sbp = on_points([shuffled(block, random) for block in one_beside_two(first, layers=65)[0]], order)
-        error = errors(sbp)
-        assert "cut the other block" in summary(sbp)
-        assert error.max() < bound and error[np.abs(sbp.x[0]) > 0.5].max() < bound / 20
 
 
 @pytest.mark.parametrize("coupling", ["mortar", "rescaled"])
@@ -153,7 +143,7 @@ def test_a_wake_whose_sides_differ_in_the_last_digit_is_joined(random):
 
 @pytest.mark.parametrize("coupling", ["mortar", "rescaled"])
 @pytest.mark.parametrize("first", [1e-6, 0.02])
-def test_the_kernels_apply_both_joints(random, first, coupling):
+def test_the_kernels_apply_a_junction(random, first, coupling):
     sbp = on_points([shuffled(block, random) for block in one_beside_two(first)[0]], 4, coupling)
     u, D = random.standard_normal(sbp.size), sbp.D[1].tosparse()
     assert (np.abs(sbp.D[1] @ u - D @ u) < 1e-12 * (abs(D) @ np.abs(u))).all()

@@ -10,7 +10,7 @@ from gsbp.assembly.layout import Group, Layout
 from gsbp.errors import GsbpError
 from gsbp.mesh.geometry import Geometry, cofactors
 from gsbp.mesh.shapes import Grids, Space
-from gsbp.sbp1d.finite_difference import finite_difference
+from gsbp.sbp1d.seams import seamed
 
 # The tangents at a node are parallel if they span this little of a rectangle.
 _FLAT = 1e-10
@@ -110,5 +110,5 @@ def _refusal(geometry: Geometry, layout: Layout, node: int, point: Array) -> Gsb
 
 
 def _lowered(part: Group, order: int) -> Group:
-    operators = (op if op.spectral else finite_difference(min(order, 2 * op.degree), op.size) for op in part.operators)
+    operators = (op if op.spectral else seamed(min(order, 2 * op.degree), op.size, op.seams) for op in part.operators)
     return replace(part, operators=tuple(operators))

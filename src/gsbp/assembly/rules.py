@@ -10,7 +10,7 @@ from scipy import sparse
 
 from gsbp.arrays import Array, along
 from gsbp.sbp1d.face_basis import basis_degree, breakpoints
-from gsbp.sbp1d.finite_difference import finite_difference, minimum_points
+from gsbp.sbp1d.finite_difference import finite_difference
 from gsbp.sbp1d.operator import Operator1D, of_steps
 from gsbp.sbp1d.spectral import spectral
 from gsbp.sbp1d.stretch import blend, share_of_Q
@@ -26,7 +26,7 @@ class Joint(IntEnum):
     BLENDED = 1
     """Node to node, with interpolation over a few nodes at the overlap's ends."""
     SHARP = 2
-    """Node to node throughout, even where the two sides' weights differ."""
+    """Node to node throughout: both sides give the points the same weights."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,18 +108,6 @@ def nodal_window(operator: Operator1D, ends: Ends, rule: Rule) -> tuple[Array, A
     return first[order].copy(), values[order, None].copy()
 
 
-def cells_beyond(degree: Array | int, cells: Array | int, start: Array | int, stop: Array | int) -> Array:
-    """How many cells of a face lie past an overlap's start and past its stop, as far as a closure reaches."""
-    ends = np.array([start, stop])
-    past = np.where(ends < ends[::-1], ends, cells - ends)
-    return np.minimum(past, fewest_cells(degree) // 2 + np.greater(degree, 1))
-
-
-def fewest_cells(degree: Array | int) -> Array:
-    """The cells that finite differences of order `2 * degree` need."""
-    return np.array([0, *(minimum_points(order) - 1 for order in (2, 4, 6, 8))])[degree]
-
-
 def _end_nodes(operator: Operator1D, ends: Ends) -> tuple[int, int]:
     return round(ends[0] * (operator.size - 1)), round(ends[1] * (operator.size - 1))
 
@@ -131,25 +119,7 @@ def _own_rule(operator: Operator1D, joint: Joint) -> Rule:
 
 def _sharp_rule(operators: Sequence[Operator1D], ends: Sequence[Ends]) -> Rule:
     own = [_one_side(*pair) for pair in zip(operators, ends, strict=True)]
-    if len(own) == 1:
-        return own[0]
-    # Where one side goes on, its weights hold. The other's closure can take up the difference on the spot, but the
-    # middle of a block would pass it on as a sawtooth.
-    room = [cells_beyond(op.degree, op.size - 1, *_end_nodes(op, end)) for op, end in zip(operators, ends, strict=True)]
-    at_start, at_stop = np.sign(room[0] - room[1])
-    points, width = own[0].points, minimum_points(2 * max(op.degree for op in operators))
-    if at_start * at_stop < 0 and len(points) < width + 2:
-        at_start = at_stop = 0
-    say = np.where(points < 0.5, at_start or at_stop, at_stop or at_start) / 2 + 0.5
-    weights = say * own[0].weights + (1 - say) * own[1].weights
-    weights /= weights.sum()
-    first, second = (
-        replace(
-            rule, weights=weights, slope=sparse.diags_array((rule.weights / weights).ravel()) @ rule.slope, say=part
-        )
-        for rule, part in zip(own, (say, 1 - say), strict=True)
-    )
-    return replace(first, other=second)
+    return replace(own[0], other=own[1]) if len(own) == 2 else own[0]
 
 
 def _one_side(operator: Operator1D, ends: Ends) -> Rule:

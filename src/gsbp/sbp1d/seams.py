@@ -14,6 +14,9 @@ from scipy import sparse
 from gsbp.sbp1d.finite_difference import finite_difference, minimum_points
 from gsbp.sbp1d.operator import Operator1D
 
+# In cells, by half the order. With fewer, overlapping closures have a negative weight or need a shorter time step.
+SHORTEST_PIECE = np.array([0, 1, 3, 9, 10])
+
 
 @lru_cache(maxsize=256)
 def seamed(order: int, points: int, seams: tuple[int, ...]) -> Operator1D:
@@ -46,12 +49,7 @@ def piece(order: int, points: int) -> Operator1D:
     """The operator of the highest order up to `order` that fits on `points`."""
     if points >= minimum_points(order):
         return finite_difference(order, points)
-    return _overlapping(order, points) if keeps_order(order, points) else piece(order - 2, points)
-
-
-def keeps_order(order: int, points: int) -> bool:
-    """Whether a piece has room for the closures of `order`, which may overlap."""
-    return points >= minimum_points(order) // 2
+    return _overlapping(order, points) if points > SHORTEST_PIECE[order // 2] else piece(order - 2, points)
 
 
 def _overlapping(order: int, points: int) -> Operator1D:

@@ -36,7 +36,7 @@ def save(path: FilePath, sbp: Discretization, parameters: object = None) -> None
     sbp.team.require_whole("save", "Call discretize again where it is needed, or save it from one process.")
     data = sbp.data
     dataset = mesh_dataset(data.mesh).assign({name: (axes, getattr(data, name)) for name, axes in _ARRAYS.items()})
-    operators = [[[op.family, op.degree, op.size] for op in kind] for kind in data.layout.kinds]
+    operators = [[[op.family, op.degree, op.size, *op.seams] for op in kind] for kind in data.layout.kinds]
     dataset = dataset.assign(operator=("element", np.asarray(data.layout.kind, np.int32)))
     dataset = dataset.assign_attrs(coupling=data.coupling, operators=json.dumps(operators))
     jointed = data.inner.joints.any() or data.outer.joints.any()

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gsbp.arrays import Array, outer
-from gsbp.assembly.normals import positions
 from gsbp.mesh.mesh import Mesh
 from gsbp.operators.discretization import Discretization
+from gsbp.sbp1d.seams import pieces
 
 
 def summary(sbp: Discretization) -> str:
@@ -49,16 +49,21 @@ def jacobian_ratios(sbp: Discretization) -> Array:
 
 
 def _junctions(sbp: Discretization) -> list[str]:
-    """A line on the sharp joints between unequal weights, which cost order, if there are any."""
-    inner = sbp.data.inner
-    unequal = ~np.isclose(inner.weights(0), inner.weights(1), rtol=1e-6, atol=0)
-    if not unequal.any():
-        return []
-    place = ", ".join(f"{value:.6g}" for value in positions(sbp.mesh.geometry, inner)[:, unequal.argmax()])
-    return [
-        f"a block ends along another's face among thin cells, first near ({place})",
-        "the order drops there: cut the other block along that line, or use order 2",
+    """Lines on the seams, and on the pieces between them that are too short for their order."""
+    data, lines = sbp.data, []
+    count = sum(len(group.elements) * len(operator.seams) for group in data.groups for operator in group.operators)
+    if count:
+        lines.append(f"{_counted(count, 'seam')} where a neighbour or a wake ends along a face")
+    tight = [
+        element
+        for group in data.groups
+        if any(op.seams and min(own.degree for _, own in pieces(op)) < op.degree for op in group.operators)
+        for element in group.elements
     ]
+    if tight:
+        place = ", ".join(f"{value:.6g}" for value in sbp.mesh.centers[:, min(tight)])
+        lines.append(f"the order is lower between seams that lie close together, first in the block around ({place})")
+    return lines
 
 
 def _counted(count: int, thing: str) -> str:
