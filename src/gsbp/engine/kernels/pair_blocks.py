@@ -15,13 +15,14 @@ def block_pairs(code: Code, task: Memory, call: Call, picking: tuple[bool, ...],
     work, metrics = block.with_halos(call.array("work"), form.prepared + m), block.metrics(dim)
     states, residuals, fluxes = work[: form.prepared], work[form.prepared :], call.rows("flux", m)
 
-    for node in code.loop(0, block.size, width):
+    for node in block.flat_vectors():
         prepared = form.prepare(code, at_node(arrays, block.nodes + node, width, block.size - node))
         for array, value in zip(work, [*prepared, *[code.constant(0)] * (0 if all(picking) else m)], strict=False):
             (array + node).store(value, width)
     # A stencil runs past the end of a row with zero weights, so a true state must stand there.
-    for array in states:
-        fill_halos(array, block.size, array.splat(width))
+    with block.between_loops():
+        for array in states:
+            fill_halos(array, block.size, array.splat(width))
 
     # Only an axis with a spectral operator has faces without nodes.
     for k, side in (divmod(face, 2) for face, picks in enumerate(picking) if not picks):
