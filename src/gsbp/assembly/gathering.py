@@ -1,10 +1,13 @@
-"""Move fields between the parts of a layout and the whole."""
+"""Fields, sums and random numbers of the whole mesh, from its parts."""
+
+import math
 
 import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.assembly.layout import Layout, offsets, spans
 from gsbp.errors import GsbpError
+from gsbp.team import Team
 
 
 def whole_size(layout: Layout) -> int:
@@ -40,3 +43,28 @@ def gathered(layout: Layout, u: Array) -> Array | None:
                 raise GsbpError(f"One process gathers {len(whole)} fields and another {len(rows)}. Pass the same.")
             whole[:, nodes] = rows
     return np.reshape(whole, (*u.shape[:-1], -1))  # type: ignore[arg-type]
+
+
+def noise(layout: Layout, seed: int) -> Array:
+    """A random field of mean 0 and variance 1 that does not depend on the division. It is the generator SplitMix64."""
+    bits = (serial_nodes(layout).astype(np.uint64) + np.uint64(1 + (seed << 48))) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return (bits.view(np.int64) >> 11) * (np.sqrt(3) / 2**52)
+
+
+def element_sums(layout: Layout, u: Array) -> Array:
+    return np.add.reduceat(u, layout.node_offsets[layout.elements], axis=-1)
+
+
+def exact_sum(team: Team, terms: Array) -> float:
+    """The sum over all processes, rounded once. So it does not depend on which process has which term."""
+    if not team.all(np.abs(terms).sum() < np.inf):
+        return team.sum(float(terms.sum()))
+    rest, digits = terms.ravel().tolist(), []
+    while leading := math.fsum(rest):
+        if team.size == 1:
+            return leading
+        digits.append(leading)
+        rest.append(-leading)
+    return math.fsum(digit for own in team.collect(digits) for digit in own)

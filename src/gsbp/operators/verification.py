@@ -11,13 +11,13 @@ import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.assembly.data import OperatorData
+from gsbp.assembly.gathering import element_sums, exact_sum, noise
 from gsbp.assembly.metrics import face_normals
 from gsbp.engine.runner import Runner
 from gsbp.operators.accuracy import coordinate_error
 from gsbp.operators.boundary import Boundary
 from gsbp.operators.derivatives import interface_part
 from gsbp.operators.linear import Operator
-from gsbp.team import Team
 
 CHECKS = ("sbp", "ipp", "free_stream", "conservation")
 TOLERANCE = 1e-11
@@ -70,16 +70,15 @@ class Verification:
 
 def verify(data: OperatorData, runner: Runner, D: Sequence[Operator], P: Array, boundary: Boundary) -> Verification:
     scale, affine = _row_scale(data)
-    team, random = data.team, np.random.default_rng(data.team.rank)
+    team, (u, v, w) = data.team, (noise(data.layout, seed) for seed in range(3))
     # With these weights, small elements count as much as large ones.
-    u, v = random.standard_normal((2, len(P))) / np.sqrt(data.P * scale)
-    w = random.standard_normal(len(P)) / (data.P * scale)
+    u, v, w = u / np.sqrt(data.P * scale), v / np.sqrt(data.P * scale), w / (data.P * scale)
     E = boundary.E
     residuals = []
     for derivative, normal in zip(D, boundary.P * boundary.normal, strict=True):
         constant = np.abs(derivative @ np.ones(len(P)))
-        by_parts = _imbalance(team, v * P * (derivative @ u), u * P * (derivative @ v), -(E @ u) * normal * (E @ v))
-        conservation = _imbalance(team, P * (derivative @ w), -normal * (E @ w))
+        by_parts = _imbalance(data, [v * P * (derivative @ u), u * P * (derivative @ v)], -(E @ u) * normal * (E @ v))
+        conservation = _imbalance(data, [P * (derivative @ w)], -normal * (E @ w))
         residuals.append([by_parts, (constant / scale).max(initial=0), conservation, constant.max(initial=0)])
     by_parts, free_stream, conservation, max_D1 = map(team.max, np.max(residuals, axis=0).tolist())
     ipp = team.max(float(np.max([_adjointness(data, runner, u, v), _constants_defect(data)])))
@@ -89,9 +88,13 @@ def verify(data: OperatorData, runner: Runner, D: Sequence[Operator], P: Array, 
     )
 
 
-def _imbalance(team: Team, *terms: Array) -> float:
-    size = np.sqrt(team.sum(sum(np.square(values).sum() for values in terms)))
-    return float(abs(team.sum(sum(values.sum() for values in terms))) / size) if size else 0.0
+def _imbalance(data: OperatorData, at_nodes: list[Array], on_boundary: Array) -> float:
+    def total(power: int) -> float:
+        sums = [element_sums(data.layout, values**power) for values in at_nodes]
+        sums.append(np.add.reduceat(on_boundary**power, data.outer.offsets[:-1]))
+        return exact_sum(data.team, np.concatenate(sums))
+
+    return abs(total(1)) / size**0.5 if (size := total(2)) else 0.0
 
 
 def _row_scale(data: OperatorData) -> tuple[Array, bool]:
@@ -122,7 +125,7 @@ def _faces_fit(data: OperatorData) -> bool:
 def _adjointness(data: OperatorData, runner: Runner, u: Array, v: Array) -> float:
     """The interface term alone is skew-symmetric exactly if `P_n I_mn = (P_m I_nm)ᵀ`."""
     Du, Dv = interface_part(runner, np.sqrt([2.0, 3.0, 5.0][: data.dim]), np.array([u, v]))
-    return _imbalance(data.team, v * data.P * Du, u * data.P * Dv)
+    return _imbalance(data, [v * data.P * Du, u * data.P * Dv], np.zeros(data.outer.size))
 
 
 def _constants_defect(data: OperatorData) -> float:
@@ -131,10 +134,6 @@ def _constants_defect(data: OperatorData) -> float:
     for patchwork in (data.inner, data.outer):
         for side, sides in enumerate(patchwork.sides):
             patchwork.spread(side, patchwork.weights(side) * patchwork.at_points(sides.fraction), total)
-    layout, weights = data.layout, data.layout.face_weights()
-    starts = layout.face_offsets[layout.elements]
-    return float(
-        (
-            np.maximum.reduceat(np.abs(total - weights) * (weights != 0), starts) / np.maximum.reduceat(weights, starts)
-        ).max(initial=0)
-    )
+    weights, starts = data.layout.face_weights(), data.layout.face_offsets[data.layout.elements]
+    defects = np.abs(total - weights) * (weights != 0)  # Other processes' faces have no weights.
+    return float((np.maximum.reduceat(defects, starts) / np.maximum.reduceat(weights, starts)).max(initial=0))
