@@ -3,6 +3,7 @@
 import inspect
 import operator
 from collections.abc import Callable, Iterator, Sequence
+from math import prod
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,6 +15,8 @@ from gsbp.errors import GsbpError
 Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
+# Up to this many numbers, a product is not worth a call of BLAS.
+_SMALL = 15
 
 
 def whole_number(value: object, name: str, lowest: int, highest: int | None = None) -> int:
@@ -131,20 +134,40 @@ def rows_by_kind(*columns: Array) -> list[Array]:
 
 
 def along(matrix: Array, values: Array, axis: int) -> Array:
-    """Apply `matrix` along one axis of `values`. A stack of matrices pairs with the first axis of `values`."""
-    shape = values.shape
-    axis %= len(shape)
-    result = (*shape[:axis], matrix.shape[-2], *shape[axis + 1 :])
-    after = int(np.prod(shape[axis + 1 :]))
+    """Apply `matrix` along one axis of `values`. A stack of matrices pairs with the first axis of `values`.
+
+    The bits of one entry of the leading axes do not depend on the others, so any division of a mesh gives the same.
+    """
+    shape, axis = values.shape, axis % values.ndim
+    (m, n), after = matrix.shape[-2:], prod(shape[axis + 1 :])
+    if not isinstance(matrix, np.ndarray):  # SciPy's sparse arrays multiply two-dimensional arrays only.
+        moved = np.moveaxis(values, axis, 0)
+        return np.moveaxis((matrix @ moved.reshape(n, -1)).reshape(m, *moved.shape[1:]), 0, axis)
+    if min(m, n) > _SMALL and matrix.ndim == 3:  # Each item has a product of its own.
+        return along_quickly(matrix, values, axis)
+    stack = np.ascontiguousarray(matrix).reshape(-1, m, n)
+    items = values.reshape(len(stack), prod(shape[:axis]) // max(len(stack), 1), n, after)
+    if max(m, n) * after > _SMALL:
+        result = stack[:, None] @ np.ascontiguousarray(items)
+    else:
+        # BLAS rounds the edges of one long product differently. Einsum adds in order, if it has two columns or more.
+        columns = items.transpose(2, 3, 1, 0)
+        columns = np.ascontiguousarray(columns) if items.size > n else np.tile(columns, (1, 1, 2, 1))
+        sums = np.einsum("ike,kabe->iabe", np.ascontiguousarray(stack.transpose(1, 2, 0)), columns)
+        result = np.ascontiguousarray(sums[:, :, : items.shape[1]].transpose(3, 2, 0, 1))
+    return result.reshape(*shape[:axis], m, *shape[axis + 1 :])
+
+
+def along_quickly(matrix: Array, values: Array, axis: int) -> Array:
+    """`along` for a dense matrix, with a rounding that may depend on the whole shape."""
+    shape, axis = values.shape, axis % values.ndim
+    result, after = (*shape[:axis], matrix.shape[-2], *shape[axis + 1 :]), prod(shape[axis + 1 :])
     if matrix.ndim == 3:
         if after == 1:
             return (values.reshape(len(values), -1, shape[axis]) @ matrix.transpose(0, 2, 1)).reshape(result)
         return (matrix[:, None] @ values.reshape(len(values), -1, shape[axis], after)).reshape(result)
     if after == 1:
         return (values.reshape(-1, shape[axis]) @ matrix.T).reshape(result)
-    if not isinstance(matrix, np.ndarray):  # SciPy's sparse arrays multiply two-dimensional arrays only.
-        moved = np.moveaxis(values, axis, 0)
-        return np.moveaxis((matrix @ moved.reshape(len(moved), -1)).reshape(-1, *moved.shape[1:]), 0, axis)
     if after * shape[axis] <= 64:  # One wide product beats a stack of tiny ones.
         return (values.reshape(-1, shape[axis] * after) @ np.kron(matrix.T, np.eye(after))).reshape(result)
     return (matrix @ values.reshape(-1, shape[axis], after)).reshape(result)

@@ -42,6 +42,8 @@ def plot(
     curve. A 3D mesh is cut by a `plane` such as `("y", 0.25)`, or `"y"` for the middle. Returns the axes.
     """
     mesh = sbp if isinstance(sbp, Mesh) else mesh_of(sbp, "plot")
+    if not isinstance(sbp, Mesh):
+        sbp.team.require_whole("plot")
     groups = [] if isinstance(sbp, Mesh) else sbp.data.groups
     values = None if u is None else _values(u, sbp, mesh)
     _require_options(options, mesh.dim)

@@ -33,6 +33,7 @@ def write_vtu(path: str | os.PathLike[str], sbp: Discretization, /, **fields: Ar
     if suffix[1:] in _OTHER_FORMATS.split():
         raise GsbpError(f"write_vtu cannot write {path}: {suffix} is another format. End the name in .vtu or .vtk.")
     grid = grid_of(sbp, fields)
+    sbp.team.require_whole("write_vtu", "Use solve(..., output='run.pvd'), where each process writes its own part.")
     if suffix == ".vtk":
         write_legacy(path, grid)
     elif suffix in (".pvd", ".pvtu"):
