@@ -111,6 +111,13 @@ def test_a_switch_is_followed_and_an_unrelated_attribute_is_not():
     assert not wave.rhs(0, sbp.x[0]).any()
 
 
+def test_an_unchanged_equation_is_built_once():
+    sbp = discretization("1D")
+    laws = gsbp.Euler(sbp, "wall"), gsbp.ShallowWater(sbp, "wall"), gsbp.NavierStokes(sbp, "wall", viscosity=1)
+    for equation in (*laws, Cubic(sbp, 1), gsbp.Advection(sbp, sbp.x), gsbp.Burgers(sbp), gsbp.Acoustics(sbp, "wall")):
+        assert equation.compiled() is equation.compiled()
+
+
 def test_a_sweep_over_gamma_compiles_once():
     euler = gsbp.Euler(sbp := discretization("1D"), "wall")
     u = euler.state(2 + sbp.x[0], sbp.x[0], 1)

@@ -130,7 +130,7 @@ class System:
                 if inspect.isfunction(getattr(type(self), name, None)) and not callable(value):
                     delattr(twin, name)
             compiled = twin._compile()  # noqa: SLF001
-            self._compiled = compiled, Watch(self, [*self._ingredients, *conditions], (Discretization,))
+            self._compiled = compiled, Watch(self, [*self._ingredients, *conditions], (Discretization,), "gsbp.schemes")
         return self._compiled[0]
 
     def _compile(self) -> Compiled:

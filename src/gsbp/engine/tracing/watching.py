@@ -14,10 +14,12 @@ _LARGEST_CONTAINER = 256
 class Watch:
     """All that is reached from `owner` through the attributes `names`, and through names in the code found there.
 
+    Neither `opaque` objects nor the functions of the package `inert` are looked into.
     An array that is not read-only is compared in full at every look.
     """
 
-    def __init__(self, owner: object, names: Iterable[str], opaque: tuple[type, ...] = ()) -> None:
+    def __init__(self, owner: object, names: Iterable[str], opaque: tuple[type, ...], inert: str) -> None:
+        self._inert = inert
         self._opaque = (*opaque, str, bytes, int, float, complex, np.generic, np.ufunc)
         self._names = set(names)
         self._seen: dict[int, object] = {}
@@ -85,6 +87,8 @@ class Watch:
             self._place(partial(container.get if isinstance(container, dict) else container.__getitem__, key))
 
     def _function(self, function: FunctionType) -> None:
+        if (function.__module__ or "").startswith(self._inert):
+            return
         names = set(_names_in(function.__code__))
         self._names |= names
         if not _in_library(function.__module__):
