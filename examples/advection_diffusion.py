@@ -1,4 +1,4 @@
-"""Advection and diffusion, u_t + a · ∇u = ε Δu, written from D, P and E alone."""
+"""Advection and diffusion, u_t + a · ∇u = ε Δu, as the sum of an equation and an operator."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -7,20 +7,13 @@ import gsbp
 
 mesh = gsbp.weave(8).mapped(lambda x, y: (x + 0.1 * np.sin(np.pi * y), y + 0.1 * np.sin(np.pi * x)))
 sbp = gsbp.discretize(mesh, gsbp.gauss(4))
-D, P, boundary = sbp.D, sbp.P, sbp.boundary
-E, a, epsilon = boundary.E, np.array([1.0, 0.8]), 0.004
-inflow = np.minimum(a @ boundary.normal, 0)
+a, epsilon = np.array([1.0, 0.8]), 0.004
+advection, L = gsbp.Advection(sbp, a), sbp.laplacian(epsilon)
 
 
 def rhs(t, u):
-    """Nothing flows in or diffuses through the boundary, so on any mesh
-
-    d/dt (uᵀ P u) = -Σ P_b |a · n| (E u)² - 2 ε Σ_k (D_k u)ᵀ P (D_k u).
-    """
-    gradient = [D_k @ u for D_k in D]
-    slope = sum(n_k * (E @ u_k) for n_k, u_k in zip(boundary.normal, gradient, strict=True))
-    penalty = E.T @ (boundary.P * (inflow * (E @ u) - epsilon * slope)) / P
-    return sum(epsilon * (D[k] @ gradient[k]) - a[k] * gradient[k] for k in range(2)) + penalty
+    """Nothing flows in or diffuses through the boundary, so each term takes energy away, on any mesh."""
+    return advection.rhs(t, u) + L @ u
 
 
 def exact(t):

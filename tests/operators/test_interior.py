@@ -96,7 +96,9 @@ def test_a_lake_stays_at_rest(block, random):
 
 def test_tangents_are_difference_quotients():
     def formula(a, b):
-        trigonometric = np.sin(a) * np.cos(b) + np.tan(a) + np.arcsin(a) * np.arccos(b) + np.arctan(a)
+        trigonometric = (
+            np.sin(a) * np.cos(b) + np.tan(a) + np.arcsin(a) * np.arccos(b) + np.arctan(a) * np.arctan2(a, b * b)
+        )
         hyperbolic = np.sinh(a) * np.cosh(b) + np.tanh(a) + np.arcsinh(a) * np.arccosh(1 + b) + np.arctanh(a)
         logs = np.log(a) * np.log1p(b) + np.log2(a) * np.log10(b) + np.exp(a) * np.expm1(b) - np.exp2(a)
         roots = np.sqrt(a) / np.cbrt(b) + np.hypot(a, b) + a**b + a**1.7

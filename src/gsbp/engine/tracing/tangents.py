@@ -62,6 +62,8 @@ def _tangent(f: Traced, da: Value, db: Value = 0, dc: Value = 0) -> Value:
             return b * a ** (b - 1) * da + (f * apply("log", a) * db if isinstance(db, Traced) or db else 0)
         case "hypot":
             return (a * da + b * db) / f
+        case "arctan2":
+            return (b * da - a * db) / (a * a + b * b)
         case "where":
             return apply("where", a, db, dc)
         case "minimum" | "maximum":
