@@ -53,21 +53,23 @@ class CompiledDiffusion(Compiled):
         return out
 
     def steady(self, t: float, tolerance: float) -> Array:
-        forcing = self.forcing(t)
-        for take in (np.real, np.imag)[: 1 + forcing.is_complex] if self.solver.islands.shape[0] else ():
-            self._require_balance(forcing.part(take))
-        return self.solver.solve(self.rates(np.zeros(self.size), forcing), 0, tolerance)
+        with self.sbp.team.together():
+            forcing = self.forcing(t)
+            for take in (np.real, np.imag)[: 1 + forcing.is_complex] if self.solver.islands.shape[0] else ():
+                self._require_balance(forcing.part(take))
+            return self.solver.solve(self.rates(np.zeros(self.size), forcing), 0, tolerance)
 
     def _require_balance(self, forcing: Forcing) -> None:
         """Data that balance on paper miss by their quadrature's error. The solver takes that from the source."""
         data, islands, total = self.sbp.data, self.solver.islands, self.sbp.team.sum
         source, flux = np.zeros(self.size) if forcing.source is None else forcing.source[0], self.data(forcing)[0]
-        of_elements = islands[:, data.layout.node_offsets[:-1]]
-        of_points = of_elements[:, data.outer.at_points(data.outer.sides[0].element)]
+        own, first_nodes = data.layout.elements, data.layout.node_offsets
+        of_elements = islands[:, first_nodes[own]]
+        of_points = islands[:, first_nodes[data.outer.at_points(data.outer.sides[0].element)]]
         made, entering = data.P * source, self.sbp.boundary.P * flux
         inside, outside = total(islands @ made), total(of_points @ entering)
         gross = total(islands @ np.abs(made) + of_points @ np.abs(entering))
-        allowed = total(of_elements @ quadrature_errors(data, source, flux)).clip(
+        allowed = total(of_elements @ quadrature_errors(data, source, flux)[own]).clip(
             _BALANCED * gross, _UNBALANCED * gross
         )
         volumes = total(islands @ data.P)

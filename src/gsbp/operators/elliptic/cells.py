@@ -24,7 +24,10 @@ _FADING = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Each node's `cell`, the matrix that stands for `-P L`, and the cells' `volumes`."""
+    """Each node's `cell`, the matrix that stands for `-P L`, and the cells' `volumes`.
+
+    Among processes, the cells are this one's. The matrix is its term of a sum, with each process's cells in turn.
+    """
 
     cell: Array
     matrix: sparse.csr_array
@@ -35,13 +38,15 @@ def cells(terms: Terms, survey: Survey) -> Cells:
     data, layout = terms.data, terms.data.layout
     shapes = np.array([[operator.size for operator in kind] for kind in layout.kinds])[layout.kind]
     shapes = np.where(survey.kept.T, shapes, 1)
-    starts = offsets(shapes.prod(axis=1))
-    count, inside = int(starts[-1]), []
-    cell, face_cell, share = np.empty(layout.size, int), np.empty(layout.face_size, int), np.empty(layout.face_size)
+    held = np.diff(layout.node_offsets) > 0
+    starts = offsets(shapes.prod(axis=1) * held)
+    bounds = offsets(np.array(data.team.collect(starts[-1])))
+    first, count, inside = bounds[data.team.rank], int(bounds[-1]), []
+    cell, face_cell, share = np.empty(layout.size, int), np.zeros(layout.face_size, int), np.zeros(layout.face_size)
     for group in layout.groups:
         for part in map(group.part, rows_by_kind(*survey.kept[:, group.elements])):
             shape, kept = shapes[part.elements[0]], survey.kept[:, part.elements[0]]
-            own = np.add.outer(starts[part.elements], np.arange(prod(shape)).reshape(shape))
+            own = np.add.outer(first + starts[part.elements], np.arange(prod(shape)).reshape(shape))
             own = np.broadcast_to(own, (len(own), *part.shape))
             part.scatter(cell, own)
             faces = [own.take([end], 1 + axis) for axis in range(data.dim) for end in (0, -1)]
@@ -50,15 +55,16 @@ def cells(terms: Terms, survey: Survey) -> Cells:
             part.put_faces(share, [np.full(face.shape, value) for face, value in zip(faces, shares, strict=True)])
             inside += _along_lines(terms, part, own, kept, count) if kept.any() else []
 
-    to_faces = picking(face_cell, count)
+    to_faces, share = picking(layout.with_neighbours(face_cell), count), layout.with_neighbours(share)
     A, B, E = (sparse_form.from_faces(*side) @ to_faces for side in ((data.inner, 0), (data.inner, 1), (data.outer, 0)))
     a, b, e = (stiffness * share[nodes] for stiffness, nodes in zip(terms.stiffness, terms.nearest, strict=True))
     # As in the Laplacian, the stiffer side ties the other to itself.
     across = (a + b) / 4 * np.linalg.norm(data.inner_normals, axis=0)
+    across *= data.inner.at_points(held[data.inner.sides[0].element])  # Of two processes, one counts an overlap.
     outward = e * terms.dirichlet * np.linalg.norm(data.outer_normals, axis=0)
     jump = A - B
     matrix = sum(inside, jump.T @ (diag(across) @ jump) + E.T @ (diag(outward) @ E))
-    return Cells(cell, sparse.csr_array(matrix), np.bincount(cell, data.P, count))
+    return Cells(cell - first, sparse.csr_array(matrix), np.bincount(cell - first, data.P, starts[-1]))
 
 
 def picking(index: Array, count: int) -> sparse.csr_array:

@@ -34,7 +34,7 @@ class Solver:
         found = survey(terms)
         self._smoother = Smoother(terms, found) if team.any(found.spectral.any()) else None
         held = data.layout.node_offsets[data.outer.at_points(data.outer.sides[0].element)[terms.dirichlet]]
-        self._coarse = CoarseLevel(cells(terms, found), held, data.dim)
+        self._coarse = CoarseLevel(cells(terms, found), held, data.dim, team)
         nodes = np.flatnonzero(self._coarse.island >= 0)
         # A row for each connected part with no Dirichlet boundary, which sums over its nodes.
         self.islands = sparse.csr_array(
@@ -47,7 +47,7 @@ class Solver:
         """It stops when the preconditioned residual, which estimates the error at each node, is nowhere larger than
         `tolerance` times the largest value, or times `scale`. Without a shift, islands have mean zero.
         """
-        if f.dtype.kind == "c":
+        if self._team.any(f.dtype.kind == "c"):
             return self.solve(f.real, shift, tolerance, scale) + 1j * self.solve(f.imag, shift, tolerance, scale)
         if not np.isfinite(size := self.largest(f)):
             raise GsbpError("The data or the source hold NaN or infinity. Check their functions.")
