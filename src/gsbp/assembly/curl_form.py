@@ -44,7 +44,7 @@ def use_curl_form(
             nodal[batch.rows] = all(rule.nodal for rule in batch.rules)
         for number, side in enumerate(patchwork.sides):
             share = patchwork.at_points(nodal * side.fraction) * (-1) ** number / len(patchwork.sides)
-            values += share * patchwork.weights(number) * [patchwork.sample(number, face) for face in on_faces]
+            values += share * patchwork.weights() * [patchwork.sample(number, face) for face in on_faces]
 
 
 def block_error(layout: Layout, x: Array, P: Array, M: Array) -> float:

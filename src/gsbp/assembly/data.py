@@ -13,6 +13,7 @@ from gsbp.assembly.metrics import face_normals, volume_terms
 from gsbp.assembly.normals import close_surfaces, weighted_normals
 from gsbp.assembly.partition import Part
 from gsbp.assembly.patches import Patchwork
+from gsbp.assembly.seams import with_seams
 from gsbp.mesh.mesh import Mesh
 from gsbp.team import Team
 
@@ -73,7 +74,8 @@ def patchworks(mesh: Mesh, layout: Layout, inner_joints: Array, outer_joints: Ar
 
 def assemble(mesh: Mesh, layout: Layout, coupling: str, team: Team = Layout.team) -> OperatorData:
     """Compute the metric terms and the normals, for this process's part. Their bits do not depend on the division."""
-    geometry, joints = mesh.geometry, chosen_joints(mesh, layout, coupling)
+    layout = with_seams(mesh, layout)
+    geometry, joints = mesh.geometry, chosen_joints(mesh, layout)
     if team.size > 1:
         layout = Part(mesh, layout, team)
         mesh, joints = layout.mesh, (joints[0][layout.overlaps], joints[1][layout.boundary])

@@ -15,7 +15,7 @@ from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.topology import Sides
 
 
-def chosen_joints(mesh: Mesh, layout: Layout, coupling: str) -> tuple[Array, Array]:
+def chosen_joints(mesh: Mesh, layout: Layout) -> tuple[Array, Array]:
     """The `Joint` along each direction of each overlap, and of each piece of the boundary."""
     topology = mesh.topology
     all_sides = topology.a, topology.b, topology.boundary

@@ -42,11 +42,8 @@ def _on_overlaps(geometry: Geometry, sides: list[Sides], batch: Batch) -> Array:
         tangents = [rule.differentiate(x, 2 + j) for j, rule in enumerate(rules)]
         if len(rules) == 2:
             tangents = [along(rules[1].value, tangents[0], 3), along(rules[0].value, tangents[1], 2)]
-        says = [
-            np.reshape(rule.say if shared else 1, (-1, *[1] * (len(rules) - 1 - j))) for j, rule in enumerate(rules)
-        ]
-        drawn.append([say * tangent for say, tangent in zip(says, tangents, strict=True)])
-    normals = batch.in_patch_order(cross(list(np.sum(drawn, axis=0)))) * batch.weights
+        drawn.append(tangents)
+    normals = batch.in_patch_order(cross(list(np.mean(drawn, axis=0)))) * batch.weights
     # Differences on the nodes close a block as they stand. An exact area would open it.
     if spectral or (geometry.dim == 3 and not all(rule.nodal for rule in batch.rules)):
         area = cross([x[..., -1]]) if geometry.dim == 2 else _enclosed_area(geometry, sides[0], batch)

@@ -91,11 +91,7 @@ class Batch:
     @property
     def weights(self) -> Array:
         """The weights of one overlap's points. They sum to 1."""
-        return self.weighted_by([rule.weights for rule in self.rules])
-
-    def weighted_by(self, factors: list[Array]) -> Array:
-        """The product of one factor a direction, at one overlap's points."""
-        return self.in_patch_order(outer([np.ones(1), *(factor.ravel() for factor in factors)]))[0]
+        return self.in_patch_order(outer([np.ones(1), *(rule.weights.ravel() for rule in self.rules)]))[0]
 
     def in_patch_order(self, values: Array) -> Array:
         """Values whose last axes are an overlap's tensor grid of points, with those axes flattened patch by patch."""
@@ -129,12 +125,11 @@ class Patchwork:
         """One value an overlap, repeated at each of its points."""
         return np.repeat(values, np.diff(self.offsets), axis=-1)
 
-    def weights(self, side: int | None = None) -> Array:
-        """The quadrature weights of all points, for overlaps of unit measure. At a sharp joint a `side` has its own."""
+    def weights(self) -> Array:
+        """The quadrature weights of all points, for overlaps of unit measure."""
         weights = np.empty(self.size)
         for batch in self.batches:
-            own = batch.weights if side is None else batch.weighted_by([r.own_weights(side) for r in batch.rules])
-            weights[stretches(self.offsets[batch.rows], batch.size)] = np.tile(own, len(batch.rows))
+            weights[stretches(self.offsets[batch.rows], batch.size)] = np.tile(batch.weights, len(batch.rows))
         return weights
 
     def sample(self, side: int, faces: Array) -> Array:

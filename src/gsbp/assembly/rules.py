@@ -35,7 +35,7 @@ class Rule:
 
     `value` and `slope` take a curve from `samples` to the points. The weighted slopes sum to the curve's chord exactly.
     If the points are the nodes of an operator, that is `operator`. At a sharp joint each side draws the curve with its
-    own differences, which reach past the overlap, and has its `say` at each point. `other` is the second side's rule.
+    own differences, which reach past the overlap. `other` is the second side's rule.
     """
 
     points: Array
@@ -46,7 +46,6 @@ class Rule:
     operator: Operator1D | None
     joint: Joint = Joint.PLAIN
     other: "Rule | None" = None
-    say: Array | float = 0.5
 
     @property
     def spectral(self) -> bool:
@@ -59,13 +58,6 @@ class Rule:
 
     def seen_from(self, side: int) -> "Rule":
         return self.other if side and self.other else self
-
-    def own_weights(self, side: int) -> Array:
-        """The weights that one side's operator gives the points."""
-        if self.other is None:
-            return self.weights
-        own = self.seen_from(side)
-        return self.weights * own.differentiate(own.samples, 0)[:, None]
 
     def differentiate(self, values: Array, axis: int) -> Array:
         """`slope` along one axis. On blocks it subtracts neighbours first, so that tiny cells keep their digits."""

@@ -133,7 +133,7 @@ def _constants_defect(data: OperatorData) -> float:
     total = np.zeros(data.layout.face_size)
     for patchwork in (data.inner, data.outer):
         for side, sides in enumerate(patchwork.sides):
-            patchwork.spread(side, patchwork.weights(side) * patchwork.at_points(sides.fraction), total)
+            patchwork.spread(side, patchwork.weights() * patchwork.at_points(sides.fraction), total)
     weights, starts = data.layout.face_weights(), data.layout.face_offsets[data.layout.elements]
     defects = np.abs(total - weights) * (weights != 0)  # Other processes' faces have no weights.
     return float((np.maximum.reduceat(defects, starts) / np.maximum.reduceat(weights, starts)).max(initial=0))
