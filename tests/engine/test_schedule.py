@@ -1,11 +1,13 @@
 """Stages that follow each other tile by tile give the bits of stages that each cross the whole mesh."""
 
+import numpy as np
 import pytest
 from sample_meshes import bend
 
 import gsbp
-from gsbp.engine.plan import tiling
+from gsbp.engine.plan import plan, schedule, tiling
 from gsbp.engine.plan.plan import Stage
+from gsbp.engine.tracing import driver
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -25,3 +27,33 @@ def test_the_order_of_tiles_changes_no_bit(random, monkeypatch, dim):
     for own in passes(apart):
         burgers.plan.run([own])
     assert together.tobytes() == apart.tobytes() != u.tobytes()
+
+
+@pytest.mark.parametrize("shape", [(203,), (13, 37), (9, 10, 11)])
+def test_threads_that_share_a_block_change_no_bit(random, monkeypatch, shape):
+    """The shares run in turn here, last first, so one that needed another of its round would show."""
+    dim, rounds = len(shape), []
+    mesh = gsbp.box((3, 1, 1)[:dim], periodic=True)
+    block = tuple(gsbp.finite_difference(4, n) for n in shape)
+    sbp = gsbp.discretize(mesh.mapped(bend) if dim > 1 else mesh, [block, gsbp.lobatto(1), gsbp.lobatto(1)])
+
+    def stages(equation):
+        compiled = equation.compiled()
+        u = 2 + np.sin(np.arange(compiled.size)) / 4
+        compiled.plan.run([own for _ in range(3) for own in compiled.passes(u, u, None, Stage(1e-5, u))])
+        return u.tobytes()
+
+    def backwards(self):
+        table, calls, scratch = self._arrays
+        rounds.extend(table[..., 1].all(axis=1))
+        for share in table[:, ::-1].reshape(-1, 3):
+            self._function(share.ctypes.data, calls.ctypes.data, scratch[share[2]].ctypes.data)
+
+    equations = [gsbp.Burgers(sbp), *[gsbp.ShallowWater(sbp) for _ in range(dim < 3)]]
+    alone = [stages(equation) for equation in equations]
+    monkeypatch.setattr(driver, "thread_count", lambda: 3)
+    monkeypatch.setattr(driver.Rounds, "run", backwards)
+    monkeypatch.setattr(plan, "_VALUES_PER_THREAD", 1)
+    monkeypatch.setattr(schedule, "_FEWEST_SHARED_VALUES", 1)
+    assert [stages(equation) for equation in equations] == alone
+    assert sum(rounds) >= 9 * len(equations)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.assembly.partition import Part
-from gsbp.engine.plan.schedule import Schedule, schedule
+from gsbp.engine.plan.schedule import schedule
 from gsbp.engine.plan.sweep import Sweep
 from gsbp.engine.plan.tiling import Tiling, aligned_zeros
 from gsbp.engine.tracing import driver
@@ -47,9 +47,8 @@ class Pass(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Program:
-    schedule: Schedule
-    calls: Array
-    scratch: Array
+    stretches: list[driver.Rounds]
+    calls: list[Array]
     buffers: list[Array]
 
 
@@ -64,7 +63,8 @@ class Plan:
     def run(self, passes: Sequence[Pass]) -> None:
         """The same as running each pass over the whole mesh in turn."""
         sweeps = [own.sweep for own in passes]
-        most = min(self._tiling.count, sweeps[0].values // _VALUES_PER_THREAD)
+        most = sweeps[0].values // _VALUES_PER_THREAD
+        most = most if self._tiling.blocks else min(most, self._tiling.count)
         threads = min(most, driver.thread_count()) if most > 1 else 1
         with self._lock:
             if (program := self._programs.get((threads, *sweeps))) is None:
@@ -74,7 +74,7 @@ class Plan:
             if isinstance(layout := self._tiling.layout, Part):
                 _run_among_processes(program, sweeps, layout)
             else:
-                driver.run(program.schedule.rounds, program.calls, program.scratch)
+                program.stretches[0].run()
 
     def _program(self, sweeps: Sequence[Sweep], threads: int) -> _Program:
         tiling, layout = self._tiling, self._tiling.layout
@@ -94,7 +94,9 @@ class Plan:
         }
         scratch = [self._buffer(name, thread, size) for thread in range(threads) for name, size in needs.items()]
         addresses = np.array([array.ctypes.data for array in scratch], np.int64).reshape(threads, -1)
-        return _Program(schedule(tiling, sweeps, threads), calls, addresses, buffers + scratch)
+        rows, tables = schedule(tiling, sweeps, threads)
+        stretches = [driver.Rounds(table, calls, addresses) for table in tables]
+        return _Program(stretches, list(calls), [*buffers, *scratch, rows])
 
     def _buffer(self, name: str, number: int, size: int) -> Array:
         if (name, number) not in self._buffers or len(self._buffers[name, number]) < size:
@@ -104,16 +106,16 @@ class Plan:
 
 def _run_among_processes(program: _Program, sweeps: Sequence[Sweep], part: Part) -> None:
     """Each sweep's traces travel while the tiles that do not need them are computed."""
-    stretches = iter(program.schedule.stretches)
+    stretches = iter(program.stretches)
     part.team.before_exchanges()
     for number, sweep in enumerate(sweeps):
         traces = program.buffers[number % 2][: sweep.trace_count * part.face_size]
-        driver.run(next(stretches), program.calls, program.scratch)
+        next(stretches).run()
         # A sweep with no traces, such as one inside blocks, may exist on some processes only.
         finish = part.face_halo.start(traces.reshape(sweep.trace_count, -1)) if sweep.trace_count else lambda: None
-        driver.run(next(stretches), program.calls, program.scratch)
+        next(stretches).run()
         finish()
-    driver.run(next(stretches), program.calls, program.scratch)
+    next(stretches).run()
 
 
 def _bind(row: Array, own: Pass) -> None:

@@ -1,135 +1,86 @@
-"""Share the tiles among threads, and order their tasks so that nodes and traces are used while still in cache.
+"""Share the tiles among threads. A block that would keep the others waiting is shared by all of them."""
 
-Each sweep needs the one before it, but only on a tile and its neighbours. So a tile's later sweeps run as soon as they
-can, close behind the first, and a whole Runge-Kutta step streams the mesh once. The order changes no bit.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from gsbp.arrays import Array
+from gsbp.engine.kernels.portions import portion
+from gsbp.engine.kernels.stencils import PORTION
+from gsbp.engine.plan.order import Order
 from gsbp.engine.plan.sweep import Sweep
 from gsbp.engine.plan.tiling import Tiling
 from gsbp.engine.tracing.driver import TASK_LENGTH
 
+# A thread may have this much more than the mean to do, before blocks are shared. Smaller ones than this never are.
+_IMBALANCE, _FEWEST_SHARED_VALUES = 0.15, 12_000
 
-@dataclass(frozen=True, eq=False)
-class Schedule:
-    """In round `r`, thread `t` runs `rounds[r, t, 1]` of the `tasks`, from the address `rounds[r, t, 0]`.
-
-    Among processes, the same rounds come in `stretches`. Between them, each sweep's traces are sent and then awaited.
-    """
-
-    tasks: Array
-    rounds: Array
-    stretches: list[Array]
+Phases = tuple[tuple[int, bool], ...]
+# Each thread's tasks, and whether all work in the first thread's scratch.
+Round = tuple[list[Array], bool]
 
 
-def schedule(tiling: Tiling, sweeps: Sequence[Sweep], threads: int) -> Schedule:
-    middles = np.cumsum(tiling.nodes) - tiling.nodes / 2
-    order = _Order(tiling, (middles * threads / tiling.nodes.sum()).astype(int).tolist(), len(sweeps), threads)
-    parts = [
-        (order.turn[number, kind, tasks.tiles], tasks.rows, np.full(len(tasks.rows), number))
-        for number, sweep in enumerate(sweeps)
-        for kind, all_tasks in enumerate((sweep.traces, sweep.work))
-        for tasks in all_tasks
-    ]
-    nothing = np.zeros(0, int), np.zeros((0, TASK_LENGTH), np.int64), np.zeros(0, int)
-    turns, rows, calls = map(np.concatenate, zip(nothing, *parts, strict=True))
-    rows[:, 1] = calls
-    rows = rows[np.argsort(turns, kind="stable")]
-    bounds = np.searchsorted(np.sort(turns), order.bounds)
-    rounds = np.stack([rows.ctypes.data + bounds[:-1] * rows.strides[0], np.diff(bounds)], axis=1).reshape(
-        -1, threads, 2
+def schedule(tiling: Tiling, sweeps: Sequence[Sweep], threads: int) -> tuple[Array, list[Array]]:
+    """All tasks, and the driver's tables of rounds. Between two tables, a sweep's traces are sent or awaited."""
+    owner = _threads_of_tiles(tiling, threads, sweeps[0].values / max(tiling.layout.size, 1))
+    order = Order(tiling, owner.tolist(), len(sweeps), threads + 1)
+    turns, rows, phases = [np.zeros(0, int)], [np.zeros((0, TASK_LENGTH), np.int64)], list[Phases]()
+    for number, sweep in enumerate(sweeps):
+        for kind, all_tasks in enumerate((sweep.traces, sweep.work)):
+            for tasks in all_tasks:
+                turns.append(order.turn[number, kind, tasks.tiles])
+                rows.append(tasks.rows.copy())
+                rows[-1][:, 1] = number
+                phases += [tasks.phases] * len(tasks.rows)
+    ranked = np.argsort(all_turns := np.concatenate(turns), kind="stable")
+    shares, all_rows = np.split(ranked, np.searchsorted(all_turns[ranked], order.bounds[1:-1])), np.concatenate(rows)
+
+    stretches: list[list[Round]] = [[] for _ in range(len(order.pauses) + 1)]
+    for number, first in enumerate(range(0, len(shares), threads + 1)):
+        *own, common = shares[first : first + threads + 1]
+        stretch = stretches[np.searchsorted(order.pauses, number, "right")]
+        stretch += [([all_rows[share] for share in own], False)] * any(map(len, own))
+        stretch += _by_all_threads(all_rows[common], [phases[n] for n in common], threads)
+    return _tables(stretches, threads)
+
+
+def _threads_of_tiles(tiling: Tiling, threads: int, values_per_node: float) -> Array:
+    """Each tile's thread, or `threads` if all share it."""
+
+    def divided(nodes: Array) -> Array:
+        return ((np.cumsum(nodes) - nodes / 2) * threads / max(nodes.sum(), 1)).astype(int).clip(0, threads - 1)
+
+    owner, slack = divided(tiling.nodes), _IMBALANCE * tiling.nodes.sum() / threads
+    if np.bincount(owner, tiling.nodes).max(initial=0) <= tiling.nodes.sum() / threads + slack:
+        return owner
+    shared = np.zeros(tiling.count, bool)
+    for group, _ in tiling.blocks:
+        shared[tiling.tile[group.elements]] = group.size > max(slack, _FEWEST_SHARED_VALUES / values_per_node)
+    return np.where(shared, threads, divided(tiling.nodes * ~shared))
+
+
+def _by_all_threads(rows: Array, phases: list[Phases], threads: int) -> Iterator[Round]:
+    """A round for each phase of a block's task. One thread does its overlaps."""
+    idle = [rows[:0]] * (threads - 1)
+    for own_phases, numbers in groupby(range(len(rows)), phases.__getitem__):
+        own = rows[list(numbers)]
+        if not own_phases:
+            yield [own, *idle], True
+        for task in own if own_phases else ():
+            for loop, divisible in own_phases:
+                parts = np.tile(task, (threads if divisible else 1, 1, 1))
+                parts[:, 0, 2 + PORTION] = [portion(loop, n, len(parts)).ctypes.data for n in range(len(parts))]
+                yield [*parts, *idle][:threads], True
+
+
+def _tables(stretches: list[list[Round]], threads: int) -> tuple[Array, list[Array]]:
+    rounds = [own for stretch in stretches for own in stretch]
+    shares = [share for own, _ in rounds for share in own]
+    rows, table = np.concatenate([np.zeros((0, TASK_LENGTH), np.int64), *shares]), np.zeros((len(shares), 3), np.int64)
+    table[:, 1] = [len(share) for share in shares]
+    table[:, 0] = rows.ctypes.data + (np.cumsum(table[:, 1]) - table[:, 1]) * TASK_LENGTH * rows.itemsize
+    table[:, 2] = [0 if common else thread for _, common in rounds for thread in range(threads)]
+    return rows, np.split(
+        table.reshape(-1, threads, 3), np.cumsum([len(stretch) for stretch in stretches[:-1]], dtype=int)
     )
-    stretches = [own[own[..., 1].any(axis=1)] for own in np.split(rounds, order.pauses)]
-    return Schedule(rows, np.concatenate(stretches), stretches)
-
-
-class _Order:
-    """`turn[sweep, 0, tile]` is when the tile's traces are taken, and `turn[sweep, 1, tile]` when its work is done.
-
-    Threads wait for each other between rounds, and see another's traces only from the next round on. Two arrays of
-    traces are enough: a tile is never more than one sweep ahead of a neighbour.
-
-    Tiles that border on another process go first, so that their traces leave early. All others then go as far as they
-    can without the traces that are to arrive. Before the rounds `pauses`, traces are in turn sent and awaited.
-    """
-
-    def __init__(self, tiling: Tiling, owner: list[int], sweeps: int, threads: int) -> None:
-        self.turn, self.bounds = np.zeros((sweeps, 2, tiling.count), int), [0]
-        self._owner, self._sweeps, self._clock = owner, sweeps, 0
-        self._traced, self._done = [0] * tiling.count, [0] * tiling.count
-        self._near: list[list[int]] = [[tile] for tile in range(tiling.count)]
-        for a, b in {(a, b) for pair in tiling.neighbours.T.tolist() for a, b in (pair, pair[::-1])}:
-            self._near[a].append(b)
-        self._shares = [[tile for tile, own in enumerate(owner) if own == thread] for thread in range(threads)]
-        self._bordering, self._arrived = set(tiling.bordering.tolist()), 0
-        self.pauses: list[int] = []
-
-        for share in self._shares:
-            for tile in share:
-                if tile in self._bordering or any(owner[other] != owner[tile] for other in self._near[tile]):
-                    self._trace(tile)
-            self.bounds.append(self._clock)
-        for _ in range(sweeps if tiling.layout.team.size > 1 else 0):
-            self._pause()
-            self._go_as_far_as_possible()
-            self._pause()
-            self._arrived += 1
-            self._round(only_borders=True)
-        self._go_as_far_as_possible()
-
-    def _pause(self) -> None:
-        self.pauses.append((len(self.bounds) - 1) // len(self._shares))
-
-    def _go_as_far_as_possible(self) -> None:
-        before = None
-        while before != self._clock and min(self._done, default=self._sweeps) < self._sweeps:
-            before = self._clock
-            self._round()
-
-    def _round(self, only_borders: bool = False) -> None:
-        self._visible = self._traced.copy()
-        for share in self._shares:
-            for tile in share:
-                if not only_borders:
-                    self._advance(tile)
-                elif tile in self._bordering:
-                    self._work(tile)
-            self.bounds.append(self._clock)
-
-    def _advance(self, first: int) -> None:
-        """Do the next sweep of a tile, and all that was waiting for it."""
-        thread, pending = self._owner[first], [first]
-        for other in self._near[first]:
-            if not self._traced[other]:
-                self._trace(other)
-        while pending:
-            tile = pending.pop()
-            sweep = self._done[tile]
-            known = (
-                (self._traced if self._owner[other] == thread else self._visible)[other] for other in self._near[tile]
-            )
-            if sweep < (self._arrived if tile in self._bordering else self._sweeps) and min(known) > sweep:
-                self._work(tile)
-                if sweep + 1 < self._sweeps:
-                    pending += [
-                        other for other in self._near[tile] if self._owner[other] == thread and self._done[other]
-                    ]
-
-    def _work(self, tile: int) -> None:
-        self._tick(self._done[tile], 1, tile)
-        self._done[tile] += 1
-        if self._done[tile] < self._sweeps:
-            self._trace(tile)
-
-    def _trace(self, tile: int) -> None:
-        self._tick(self._traced[tile], 0, tile)
-        self._traced[tile] += 1
-
-    def _tick(self, sweep: int, kind: int, tile: int) -> None:
-        self.turn[sweep, kind, tile] = self._clock
-        self._clock += 1

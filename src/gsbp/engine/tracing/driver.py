@@ -11,6 +11,8 @@ import threading
 from collections.abc import Callable
 from functools import cache
 
+import numpy as np
+
 from gsbp.arrays import Array
 from gsbp.engine.tracing.calls import CALL_LENGTH, Call
 from gsbp.engine.tracing.compilation import kernel_address
@@ -33,19 +35,29 @@ def thread_count() -> int:
     return int(numba.get_num_threads())
 
 
-def run(rounds: Array, calls: Array, scratch: Array) -> None:
-    """In round `r`, thread `t` runs `rounds[r, t, 1]` tasks from the address `rounds[r, t, 0]`, in `scratch[t]`."""
-    if len(scratch) > 1 and _pool.acquire(blocking=False):
-        try:
-            from gsbp.engine.tracing.threads import run_in_parallel
+class Rounds:
+    """In round `r`, thread `t` runs `table[r, t, 1]` tasks from the address `table[r, t, 0]`.
 
-            run_in_parallel(kernel_address(task_lists), rounds, calls, scratch)
-        finally:
-            _pool.release()
-    elif len(rounds):
-        first, table, own = rounds.ctypes.data, calls.ctypes.data, scratch.ctypes.data
-        for share in range(first, first + rounds.nbytes, rounds.strides[1]):
-            as_function(kernel_address(task_lists))(share, table, own)
+    It works in `scratch[table[r, t, 2]]`.
+    """
+
+    def __init__(self, table: Array, calls: Array, scratch: Array) -> None:
+        self._arrays = table, calls, scratch
+        self._shares = (table.ctypes.data + 3 * table.itemsize * np.flatnonzero(table[..., 1])).tolist()
+        self._addresses, self._threaded = (calls.ctypes.data, scratch.ctypes.data), len(scratch) > 1 and len(table) > 0
+        self._function = as_function(kernel_address(task_lists))
+
+    def run(self) -> None:
+        if self._threaded and _pool.acquire(blocking=False):
+            try:
+                from gsbp.engine.tracing.threads import run_in_parallel
+
+                run_in_parallel(kernel_address(task_lists), *self._arrays)
+            finally:
+                _pool.release()
+        else:
+            for share in self._shares:
+                self._function(share, *self._addresses)
 
 
 @cache

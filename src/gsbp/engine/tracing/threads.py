@@ -27,7 +27,7 @@ def _call(
 def _rounds_in_parallel(kernel: int, rounds: Array, calls: Array, scratch: Array) -> None:
     for shares in rounds:
         for thread in numba.prange(len(scratch)):
-            _call(kernel, shares[thread].ctypes.data, calls.ctypes.data, scratch[thread].ctypes.data)  # type: ignore[call-arg, arg-type]
+            _call(kernel, shares[thread].ctypes.data, calls.ctypes.data, scratch[shares[thread, 2]].ctypes.data)  # type: ignore[call-arg, arg-type]
 
 
 run_in_parallel = cached_dispatcher(_rounds_in_parallel, nogil=True, parallel=True)
