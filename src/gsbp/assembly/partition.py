@@ -3,6 +3,7 @@
 Elements keep their numbers in the whole mesh. A process holds the nodes of its own, and the faces of their neighbours.
 """
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import prod
@@ -11,6 +12,7 @@ import numpy as np
 
 from gsbp.arrays import Array, rows_by_kind
 from gsbp.assembly.layout import Layout, spans
+from gsbp.errors import GsbpError
 from gsbp.mesh.geometry import Geometry
 from gsbp.mesh.matching.search import curve_order
 from gsbp.mesh.mesh import Mesh
@@ -54,6 +56,7 @@ class Part(Layout):
 
     def __init__(self, mesh: Mesh, whole: Layout, team: Team) -> None:
         self.whole_mesh, self.team, topology = mesh, team, mesh.topology
+        _require_alike(mesh, whole, team)
         self.owner = owners(mesh, whole, team.size)
         own = self.owner == team.rank
         self.overlaps = np.flatnonzero(own[topology.a.element] | own[topology.b.element])
@@ -103,6 +106,17 @@ def curve_rank(geometry: Geometry, elements: Array) -> Array:
     rank = np.empty(len(elements), int)
     rank[curve_order(centers.reshape(geometry.dim, -1).T)] = np.arange(len(elements))
     return rank
+
+
+def _require_alike(mesh: Mesh, layout: Layout, team: Team) -> None:
+    geometry, topology, checksum = mesh.geometry, mesh.topology, zlib.crc32(repr(layout.kinds).encode())
+    for array in (layout.kind, geometry.roots, geometry.lower, topology.a.element, topology.b.element):
+        checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
+    if team.min(checksum) != team.max(checksum):
+        raise GsbpError(
+            "The processes differ in their meshes or operators. Each must pass the same whole mesh: seed whatever is "
+            "random, and refine by what all of them know."
+        )
 
 
 def _costs(mesh: Mesh, layout: Layout) -> Array:

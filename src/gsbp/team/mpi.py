@@ -15,6 +15,7 @@ from gsbp.arrays import Array
 from gsbp.errors import GsbpError
 from gsbp.team import Message, Number, T, Team
 from gsbp.team.ending import Ending
+from gsbp.team.warning import held
 
 # MPI waits by spinning. After this many seconds a wait sleeps between looks, in case the others need this core.
 _PATIENCE, _NAP = 2e-3, 1e-4
@@ -132,6 +133,8 @@ class MpiTeam(Team):
     def _warning_once(self) -> Iterator[None]:
         shown: list[tuple[str, type[Warning], str, int]] = []
         show = warnings.showwarning
+        if self.rank > 0:
+            held.clear()
         # Unlike `catch_warnings`, this keeps Python's record of what it has shown before.
         warnings.showwarning = lambda text, *place: shown.append((str(text), *place[:3]))  # type: ignore[arg-type]
         try:

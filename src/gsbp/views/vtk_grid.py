@@ -1,7 +1,7 @@
 """A discretization and its fields as the points, cells and arrays of a VTK unstructured grid."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,8 +39,10 @@ def grid_of(sbp: Discretization, fields: Mapping[str, ArrayLike]) -> Grid:
     cell_data = {"element": elements[:, None]}
     point_data: dict[str, Array] = {}
     for name, values in fields.items():
-        for label, components in real_parts(name, _components(name, values, sbp)).items():
-            on_nodes = components.shape[1] == sbp.size
+        rows = _components(name, values, sbp)
+        # A process may happen to have as many nodes as the mesh has elements.
+        on_nodes = sbp.team.all(rows.shape[1] == sbp.size)
+        for label, components in real_parts(name, rows).items():
             data = point_data if on_nodes else cell_data
             if label in data:
                 raise GsbpError(f"Two fields would both be named {label!r}. Rename one.")
@@ -54,6 +56,26 @@ def grid_of(sbp: Discretization, fields: Mapping[str, ArrayLike]) -> Grid:
         _joined([np.full(len(part.cells), part.cell_type, "u1") for part in parts], "u1"),
         cell_data,
         point_data,
+    )
+
+
+def merged(grids: Sequence[Grid]) -> Grid:
+    """The parts of several processes. One with no cell may not know which fields are complex, and is left out."""
+    grids = [grid for grid in grids if len(grid.types)]
+    points = np.cumsum([0, *(len(grid.points) for grid in grids)])
+    entries = np.cumsum([0, *(len(grid.connectivity) for grid in grids)])
+    if any(
+        grid.cell_data.keys() != grids[0].cell_data.keys() or grid.point_data.keys() != grids[0].point_data.keys()
+        for grid in grids
+    ):
+        raise GsbpError("The processes differ in the names or the kinds of their fields. Pass the same on all.")
+    return Grid(
+        np.concatenate([grid.points for grid in grids]),
+        np.concatenate([grid.connectivity + first for grid, first in zip(grids, points, strict=False)]),
+        np.concatenate([grid.offsets + first for grid, first in zip(grids, entries, strict=False)]),
+        np.concatenate([grid.types for grid in grids]),
+        {name: np.concatenate([grid.cell_data[name] for grid in grids]) for name in grids[0].cell_data},
+        {name: np.concatenate([grid.point_data[name] for grid in grids]) for name in grids[0].point_data},
     )
 
 

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from gsbp.errors import GsbpError
 from gsbp.operators.discretization import Discretization
+from gsbp.views.sampling import mesh_of
 from gsbp.views.vtk_files import collection_entry, write_collection, write_legacy, write_pieces, write_xml
-from gsbp.views.vtk_grid import grid_of, require_text
+from gsbp.views.vtk_grid import Grid, grid_of, merged, require_text
 
 _OTHER_FORMATS = (
     "vti vtp vtr vts vtm vtmb vtt vth vthb htg pvti pvtp pvtr pvts vtkhdf vtkjs pvtk pvsm series visit "
@@ -25,6 +26,7 @@ def write_vtu(path: str | os.PathLike[str], sbp: Discretization, /, **fields: Ar
     A spectral element becomes one Lagrange cell that carries its polynomial out to its faces. A finite-difference
     block becomes linear cells between its own points. A complex field is written as two real ones.
     A name in `.vtk` gets VTK's legacy format. One in `.pvd` or `.pvtu` gets a list of one `.vtu` file beside it.
+    Several processes write one file together, through the first.
     """
     if not isinstance(path, str | os.PathLike):
         raise GsbpError(f"write_vtu takes a file's name first, such as 'u.vtu', not {type(path).__name__}.")
@@ -32,8 +34,13 @@ def write_vtu(path: str | os.PathLike[str], sbp: Discretization, /, **fields: Ar
     suffix = path.suffix.lower()
     if suffix[1:] in _OTHER_FORMATS.split():
         raise GsbpError(f"write_vtu cannot write {path}: {suffix} is another format. End the name in .vtu or .vtk.")
-    grid = grid_of(sbp, fields)
-    sbp.team.require_whole("write_vtu", "Use solve(..., output='run.pvd'), where each process writes its own part.")
+    mesh_of(sbp, "write_vtu")
+    with sbp.team.together():
+        if grids := sbp.team.gather(grid_of(sbp, fields)):
+            _write(path, suffix, grids[0] if len(grids) == 1 else merged(grids))
+
+
+def _write(path: Path, suffix: str, grid: Grid) -> None:
     if suffix == ".vtk":
         write_legacy(path, grid)
     elif suffix in (".pvd", ".pvtu"):
@@ -47,4 +54,4 @@ def write_vtu(path: str | os.PathLike[str], sbp: Discretization, /, **fields: Ar
     else:
         write_xml(path, grid)
         if suffix != ".vtu":
-            warnings.warn(f"{path} holds VTU, but ParaView goes by the name. End it in .vtu.", stacklevel=2)
+            warnings.warn(f"{path} holds VTU, but ParaView goes by the name. End it in .vtu.", stacklevel=3)
