@@ -3,9 +3,9 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
+from functools import cached_property, wraps
 from operator import length_hint
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from gsbp.pickling import portable
 from gsbp.schemes.compiled import Compiled
 from gsbp.schemes.conditions import PREFIX, Boundaries
 from gsbp.schemes.data import Given, Values, fixed_field
+from gsbp.schemes.moving import Move
+
+AnySystem = TypeVar("AnySystem", bound="System")
 
 
 class System:
@@ -26,6 +29,8 @@ class System:
     # The methods and attributes that the kernels are made from.
     _ingredients: tuple[str, ...] = ("sbp", "variables", "coefficients")
     _compiled: tuple[Compiled, Watch] | None = None
+    # Whether the same formulas have passed their checks on another mesh.
+    _checked = False
 
     def __init__(self, sbp: Discretization, boundaries: Boundaries = None, source: Given | None = None) -> None:
         if not isinstance(sbp, Discretization):
@@ -62,8 +67,8 @@ class System:
     def field(self, name: str, positive: bool = False) -> Array | float:
         """The attribute `name`, a number, an array or a function `f(x, y)`, as a field, or as a number if uniform."""
         values = fixed_field(getattr(self, name), self.sbp, f"The {name}")
-        if positive and np.min(values) <= 0:
-            raise GsbpError(f"The {name} must be positive, not {np.min(values):g}.")
+        if positive and (lowest := self.sbp.team.min(np.min(values, initial=np.inf))) <= 0:
+            raise GsbpError(f"The {name} must be positive, not {lowest:g}.")
         return values
 
     def components(self, name: str) -> dict[str, Array | float]:
@@ -82,13 +87,18 @@ class System:
 
     def rhs(self, t: float, u: Values, out: Array | None = None) -> Array:
         """The time derivative of the state `u`, in the shape of `u`. With `out`, it is written there."""
-        compiled = self.compiled()
+        if self.sbp.team.size == 1:
+            return System._rhs(self, self.compiled(), t, u, out)
+        with self.sbp.team.together():
+            return System._rhs(self, System.agreed(self), t, u, out)
+
+    def _rhs(self, compiled: Compiled, t: float, u: Values, out: Array | None) -> Array:
         given = whole_fields(compiled, u)
         if given.ndim == 2 and len(given) == compiled.size:  # Columns, as from solve_ivp(vectorized=True).
             result = np.stack([System.rhs(self, t, column) for column in given.T], axis=1)
         else:
             state, forcing = flat_state(compiled, given), compiled.forcing(t)
-            if state.dtype.kind == "c" or forcing.is_complex:
+            if self.sbp.team.any(state.dtype.kind == "c" or forcing.is_complex):
                 result = compiled.complex_rates(state, forcing)
             elif out is not None and _is_plain(out, state.size) and not np.may_share_memory(out, state):
                 compiled.apply(state, out, forcing)
@@ -103,7 +113,7 @@ class System:
 
     def energy(self, u: Values) -> float:
         """The squared norm `Σ P |u|²`, over all variables."""
-        return float(np.sum(self.sbp.P * np.abs(System.rows(self, u)) ** 2))
+        return self.sbp.team.sum(float(np.sum(self.sbp.P * np.abs(System.rows(self, u)) ** 2)))
 
     def rows(self, u: Values) -> Array:
         """A state as an array with a row for each variable, on all nodes or on any points."""
@@ -129,17 +139,45 @@ class System:
             for name, value in vars(self).items():
                 if inspect.isfunction(getattr(type(self), name, None)) and not callable(value):
                     delattr(twin, name)
-            compiled = twin._compile()  # noqa: SLF001
+            with self.sbp.team.together():
+                compiled = twin._compile()  # noqa: SLF001
             self._compiled = compiled, Watch(self, [*self._ingredients, *conditions], (Discretization,), "gsbp.schemes")
         return self._compiled[0]
+
+    def agreed(self) -> Compiled:
+        """`compiled()`, for all processes at once: an edit of a field may have reached only some of them."""
+        if self.sbp.team.size > 1 and self.sbp.team.any(self._compiled is None or self._compiled[1].changed()):
+            self._compiled = None
+        return self.compiled()
 
     def _compile(self) -> Compiled:
         raise NotImplementedError
 
     def _fields(self) -> list[Array | float]:
-        if not isinstance(given := self.coefficients(), Mapping):
-            raise GsbpError('coefficients() must return a dictionary by name, such as {"depth": self.depth}.')
-        return [fixed_field(field, self.sbp, f"The {name}") for name, field in given.items()]
+        return fixed_fields(self)
+
+
+def on_operator(equation: AnySystem, sbp: Discretization) -> AnySystem:
+    """The same equation on a mesh of the same ancestor. Functions are evaluated anew, and fields are transferred."""
+    twin, move = copy.copy(equation), Move(equation.sbp, sbp)
+    own = vars(twin)
+    for name, value in vars(equation).items():
+        if isinstance(getattr(type(equation), name, None), cached_property):
+            del own[name]
+        elif name == "_boundaries":
+            own[name] = move.boundaries(value, max(len(equation.variables), sbp.mesh.dim))
+        elif name != "_compiled":
+            own[name] = move.attribute(name, value)
+    own["_checked"] = True
+    twin.compiled()
+    return twin
+
+
+def fixed_fields(equation: System) -> list[Array | float]:
+    """The coefficients that follow the variables in a formula."""
+    if not isinstance(given := equation.coefficients(), Mapping):
+        raise GsbpError('coefficients() must return a dictionary by name, such as {"depth": self.depth}.')
+    return [fixed_field(field, equation.sbp, f"The {name}") for name, field in given.items()]
 
 
 def whole_fields(compiled: Compiled, u: Values) -> Array:

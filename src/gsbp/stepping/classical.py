@@ -5,13 +5,15 @@ import numpy as np
 from gsbp.arrays import Array
 from gsbp.errors import BlowUpError
 from gsbp.schemes.compiled import Compiled
-from gsbp.stepping.runge_kutta import FusedSteps, PlainSteps
-from gsbp.stepping.step_size import Function, is_nonlinear, stable_step
+from gsbp.stepping.runge_kutta import CLASSICAL, steps_of
+from gsbp.stepping.step_size import Function, is_nonlinear, largest, stable_step
 from gsbp.stepping.stepper import Memory, Request, Stepper
 
 # The spectrum of a user's function may move. Estimating it for now and for the next estimate costs about 16 steps.
 _STEPS_BETWEEN_ESTIMATES = 50
 _MOST_RETRIES = 8
+# An estimate of a nonlinear spectrum also lasts until an extreme of the state moves by this share.
+_DRIFT = 0.1
 
 
 class ClassicalSteps(Stepper):
@@ -19,13 +21,7 @@ class ClassicalSteps(Stepper):
 
     def __init__(self, equation: Compiled | Function, u: Array, request: Request, memory: Memory) -> None:
         self._equation, self._request, self.memory = equation, request, memory
-        self._method: FusedSteps | PlainSteps
-        if not isinstance(equation, Compiled):
-            self._method = PlainSteps(equation, u)
-        elif u.dtype.kind == "f":
-            self._method = FusedSteps(equation, u)
-        else:
-            self._method = PlainSteps(lambda t, u: equation.complex_rates(u, equation.forcing(t)), u)
+        self._method = steps_of(CLASSICAL, equation, u)
         self.u, self._retries, self._shorter = self._method.u, 0, np.inf
 
     def limit(self, t: float) -> float:
@@ -36,7 +32,7 @@ class ClassicalSteps(Stepper):
         """Data or a source can speed up the waves of a nonlinear equation within the step."""
         self._method.advance(t, h)
         doubtful = self._request.dt is None and is_nonlinear(self._equation) and self._retries < _MOST_RETRIES
-        if doubtful and not h <= 1.25 * stable_step(self._equation, self._method.u, t + h):
+        if doubtful and not h <= 1.25 * self._stable(self._method.u, t + h):
             self._method.undo()
             self._retries, self._shorter = self._retries + 1, h / 4
             return False
@@ -52,7 +48,7 @@ class ClassicalSteps(Stepper):
             return min(step, longest) if forced or step == np.inf else step
         if not isinstance(system, Compiled) and self.memory.get("steps", 0) % _STEPS_BETWEEN_ESTIMATES:
             return self.memory["step_limit"]
-        step = stable_step(system, self.u, t)
+        step = self._stable(self.u, t)
         if np.isnan(step):
             raise BlowUpError(f"The right-hand side is NaN at t = {t:.6g}. Check it and its data at that time.")
         step = min(step, longest)
@@ -61,3 +57,23 @@ class ClassicalSteps(Stepper):
             later = stable_step(system, self.u, min(t + _STEPS_BETWEEN_ESTIMATES * step, self._request.t_end))
             step = max(later, step / 10) if later < step else step
         return step
+
+    def _stable(self, u: Array, t: float) -> float:
+        """`stable_step`. Where that takes a power iteration, the last answer serves while the state is alike."""
+        system, memory = self._equation, self.memory
+        if not isinstance(system, Compiled) or (system.degree or 0) >= 1:
+            return stable_step(system, u, t)
+        rows, team = u.real.reshape(system.count, -1), system.sbp.team
+        highest = np.array([team.max(float(row.max(initial=-np.inf))) for row in rows])
+        lowest = np.array([team.min(float(row.min(initial=np.inf))) for row in rows])
+        inflow = team.max(max(map(largest, system.boundary_values(t)), default=0.0))
+        size = np.maximum(highest, -lowest)
+        # A wave may be as fast as a positive quantity is small.
+        smallest = np.maximum(np.maximum(lowest, -highest), np.where(lowest * highest > 0, size / 100, size))
+        now = {f"extreme_{n}": value for n, value in enumerate([*highest.tolist(), *lowest.tolist(), inflow])}
+        drift = np.abs([memory.get(name, np.nan) - value for name, value in now.items()])
+        steps = memory.get("steps", 0)
+        similar = (drift <= _DRIFT * np.array([*smallest, *smallest, max(inflow, size.max())])).all()
+        if not similar or steps >= memory["estimated_at"] + _STEPS_BETWEEN_ESTIMATES:
+            memory.update(now, estimated_at=steps, stable=stable_step(system, u, t))
+        return memory["stable"]

@@ -1,32 +1,34 @@
 """Integrate in time."""
 
 import os
-import sys
-import time
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gsbp.arrays import EPS, Array, any_complex, finite_number, numeric_array, real_array, require_arguments
-from gsbp.errors import BlowUpError, GsbpError
+from gsbp.arrays import EPS, Array, finite_number, real_array
+from gsbp.errors import GsbpError
 from gsbp.operators.discretization import Discretization
-from gsbp.schemes.compiled import Compiled
-from gsbp.schemes.system import System, flat_state, whole_fields
-from gsbp.stepping.checkpoint import Checkpoint, Progress
-from gsbp.stepping.choice import stepper_for
-from gsbp.stepping.stepper import Request, step_toward
-from gsbp.stepping.watch import Watch
+from gsbp.schemes.data import Given
+from gsbp.stepping.adaptation import Adapt, Adapter
+from gsbp.stepping.checkpoint import Call, Checkpoint, Progress
+from gsbp.stepping.problem import Problem, Solvable
+from gsbp.stepping.records import Records, require_writable
+from gsbp.stepping.run import Run
+from gsbp.stepping.stepper import Request
 
-MAX_STEPS = 10**9
-
-_STEPS_BETWEEN_CHECKS = 16
+_TIGHTEST = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The state `u` at the final time `t`, and `states[i]` at `times[i]`. `dt` is the largest of the `steps` taken."""
+    """The state `u` at the final time `t`, and `states[i]` at `times[i]`. `dt` is the largest of the `steps` taken.
+
+    `u` lies on the operator `sbp`, and `states[i]` on `sbps[i]`. With adaptation, `states` is an array of arrays.
+    With `shocks`, `blend` is each element's share of the first-order scheme in the last step.
+    """
 
     u: Array
     t: float
@@ -36,84 +38,87 @@ class Solution:
     dt: float
     sbp: Discretization | None = None
     blend: Array | None = None
+    sbps: Sequence[Discretization | None] = ()
 
 
 def solve(
-    equation: Any,
-    u0: Any,
+    equation: Solvable,
+    u0: Given,
     t_end: float,
     dt: float | None = None,
     *,
     t_start: float = 0.0,
-    times: Any = None,
-    checkpoint: Any = None,
+    times: ArrayLike | None = None,
+    tolerance: float | None = None,
+    output: str | os.PathLike[str] | None = None,
+    adapt: Adapt | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_seconds: float = 60.0,
     progress: bool | None = None,
 ) -> Solution:
-    """Integrate an equation, or a function `rhs(t, u)`, with the classical Runge-Kutta method.
+    """Integrate an equation, or a function `rhs(t, u)`, from the state `u0` or from a function `u0(x, y)`.
 
-    Steps are at most `dt`, or stable if that is None, and land exactly on `t_end` and on each of `times`.
+    Steps are at most `dt`, or stable if that is None, and land exactly on `t_end` and on each of `times`. With a
+    `tolerance`, each step's error is at most that share of the solution's size. With `adapt`, the mesh follows it.
+    `output` names a `.pvd` or `.nc` series, which gets the states at `times` in place of `Solution.states`.
     `checkpoint` names a file that is written every `checkpoint_seconds` and removed at the end; the same call resumes
-    from it. A progress bar shows on a terminal, unless `progress` says otherwise.
+    from it. With `output` there is always one. A progress bar shows on a terminal, unless `progress` says otherwise.
     """
     t_start, t_end = finite_number(t_start, "t_start"), finite_number(t_end, "t_end")
     dt = None if dt is None else finite_number(dt, "dt")
-    times = np.array(real_array([] if times is None else times, "times"), ndmin=1)
+    if times is None:
+        times = [] if output is None else [t_start, t_end]
+    times = np.array(real_array(times, "times"), ndmin=1)
     _require_order(t_start, t_end, dt, times)
     times = times.clip(t_start, t_end)
+    if tolerance is not None and not _TIGHTEST <= (tolerance := finite_number(tolerance, "tolerance")) < 1:
+        raise GsbpError(f"tolerance is a relative error from {_TIGHTEST} to below 1, such as 1e-6, not {tolerance}.")
     if not (checkpoint is None or isinstance(checkpoint, str | os.PathLike)):
         raise GsbpError(f"checkpoint must name a file, such as 'run.nc', not {checkpoint!r}.")
-    rhs = getattr(equation, "rhs", equation)
-    # A subclass that changes `rhs` is a user's function, which the compiled stages know nothing of.
-    system = rhs.__self__.compiled() if getattr(rhs, "__func__", None) is System.rhs else rhs
-    u0 = whole_fields(system, u0) if isinstance(system, Compiled) else u0
-    state, shape = Progress(t_start, _initial_state(system, rhs, u0, t_start)), np.shape(u0)
 
-    file = (
-        None if checkpoint is None else Checkpoint(checkpoint, system, rhs, state.u, t_start, t_end, dt, times.tolist())
-    )
-    state = file.read(state) if file else state
-    memory = {"steps": state.steps, "step_limit": state.step_limit} if state.steps else {}
-    stepper = stepper_for(system, state.u, Request(t_start, t_end, dt), memory)
-    watch, state.u = Watch(system, stepper.u, state.t, stepper.classical), stepper.u
-    stops, written = np.unique([*times, t_end]), time.monotonic()
+    problem = Problem.of(equation)
+    if problem.team.size > 1 and any(option is not None for option in (adapt, checkpoint, output)):
+        raise GsbpError("adapt, checkpoint and output need the whole operator in one process. Leave comm out.")
+    with problem.team.together():
+        u, shape = problem.initial(u0, t_start)
+        request = Request(t_start, t_end, dt, tolerance, problem.system)
+        adapter = None if adapt is None else Adapter(adapt, problem, u, request)
+        if output is not None:
+            require_writable(output, checkpoint, problem, u)
+            checkpoint = checkpoint or Path(output).with_name(f"{Path(output).name}.checkpoint")
 
-    with (
-        _progress_bar(progress, state.t - t_start, t_end - t_start) as bar,
-        np.errstate(over="ignore", invalid="ignore"),
-    ):
-        for stop in stops[len(state.states) :].tolist():
-            while state.t < stop:
-                state.step_limit = stepper.limit(state.t)
-                _require_progress(stop, state)
-                h, later = step_toward(state.t, stop, state.step_limit)
-                if not stepper.advance(state.t, h):
-                    continue
-                state.u, state.t = stepper.u, later
-                state.steps, state.largest_step = state.steps + 1, max(state.largest_step, h)
-                due = file is not None and time.monotonic() - written >= checkpoint_seconds
-                if due or later == stop or state.steps % _STEPS_BETWEEN_CHECKS == 0:
-                    watch.check(state.u, state.t, h)
-                if file and due:
-                    file.write(state)
-                    written = time.monotonic()
-                bar.update(min(h, bar.total - bar.n))
-            if stop < t_end:
-                state.states.append(state.u.copy())
-    if file:
-        file.remove()
-    kept = [*state.states, state.u]
-    states = np.array([kept[index] for index in np.searchsorted(stops, times)], state.u.dtype)
-    return Solution(
-        state.u.reshape(shape),
-        t_end,
-        times,
-        states.reshape(len(times), *shape),
-        state.steps,
-        state.largest_step,
-        system.sbp if isinstance(system, Compiled) else getattr(equation, "sbp", None),
-        stepper.blend(),
-    )
+        def problem_on(grid: Array) -> Problem:
+            return adapter.problem_on(grid) if adapter else problem
+
+        options = ("" if output is None else "output ") + (adapter.settings if adapter else "")
+        file = (
+            None
+            if checkpoint is None
+            else Checkpoint(checkpoint, Call(problem, u, request, times, options), problem_on)
+        )
+        state = (file and file.read()) or (adapter.start(u0, u) if adapter else Progress(t_start, u))
+        del u
+        run = Run(problem, adapter, request, state)
+        stops = np.unique(times)
+        run.through(stops.tolist(), Records(output, run.problem, state, file, checkpoint_seconds), progress)
+        if file:
+            file.remove()
+
+        return _solution(run, state, adapter, shape, times, [] if output else np.searchsorted(stops, times).tolist())
+
+
+def _solution(
+    run: Run, state: Progress, adapter: Adapter | None, shape: tuple[int, ...], times: Array, order: list[int]
+) -> Solution:
+    kept, sbps = [*state.states, state.u], [run.problem.sbp] * len(order)
+    if adapter is None:
+        states = np.array([kept[index] for index in order], state.u.dtype).reshape(len(order), *shape)
+    else:
+        shape, states = (*shape[:-1], -1), np.empty(len(order), object)
+        for n, index in enumerate(order):
+            states[n], sbps[n] = kept[index].reshape(shape).copy(), adapter.operator_on(state.grids[index])
+    u = state.u.reshape(shape)
+    return Solution(u, state.t, times, states, state.steps, state.largest_step, run.problem.sbp, run.blend(), sbps)
 
 
 def _require_order(t_start: float, t_end: float, dt: float | None, times: Array) -> None:
@@ -126,39 +131,3 @@ def _require_order(t_start: float, t_end: float, dt: float | None, times: Array)
     if times.ndim != 1 or outside.any():
         found = f"but holds {times[outside][0]}" if outside.any() else f"not of shape {times.shape}"
         raise GsbpError(f"times must be a list of times from {t_start} to {t_end}, {found}.")
-
-
-def _initial_state(system: Any, rhs: Callable[..., Any], u0: Any, t: float) -> Array:
-    """`u0` as float64, or as complex128 if it or its slope is complex."""
-    if not callable(rhs):
-        raise GsbpError(f"solve needs an equation such as gsbp.Advection(...), or a function rhs(t, u), not {rhs!r}.")
-    if isinstance(system, Compiled):
-        u = flat_state(system, u0)
-        forcing = system.forcing(t)
-        slopes = [*forcing.boundary, forcing.source]
-    else:
-        require_arguments(rhs, ["t", "u"], "The right-hand side")
-        u = numeric_array(u0, "The initial state")
-        slopes = [slope := numeric_array(rhs(t, u.copy()), "What rhs(t, u) returns")]
-        if slope.shape != u.shape:
-            raise GsbpError(f"rhs(t, u) returns shape {slope.shape}, but the state has shape {u.shape}.")
-    if not np.isfinite(u).all():
-        raise BlowUpError(f"The initial state, at t = {t:.6g}, holds NaN or infinity. Check how it is computed.")
-    return u.astype(complex) if any_complex(*slopes) else u
-
-
-def _require_progress(stop: float, state: Progress) -> None:
-    if stop - state.t > MAX_STEPS * state.step_limit or state.t + state.step_limit == state.t:
-        error = BlowUpError if state.steps else GsbpError
-        raise error(
-            f"At t = {state.t:.6g} the time step is {state.step_limit:.3g}, too small to reach the end within "
-            f"{MAX_STEPS:.0e} steps. The solution is blowing up, or it needs a larger dt or an implicit method."
-        )
-
-
-def _progress_bar(wanted: bool | None, done: float, total: float) -> Any:
-    from tqdm import tqdm
-
-    shown = bool(sys.stderr and sys.stderr.isatty()) if wanted is None else wanted
-    layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    return tqdm(total=total, initial=done, disable=not shown, bar_format=layout, leave=False)

@@ -8,6 +8,7 @@ from gsbp.arrays import Array
 from gsbp.schemes.compiled import Compiled, Forcing
 from gsbp.schemes.compiled_law import CompiledLaw
 from gsbp.schemes.system import System
+from gsbp.team import Team
 
 Function = Callable[[float, Array], Array]
 
@@ -36,9 +37,9 @@ def is_nonlinear(system: Compiled | Function) -> bool:
 def spectral_radius(system: Compiled | Function, u: Array, t: float) -> float:
     """An estimate of the largest eigenvalue of the Jacobian at `u`, in magnitude."""
     if not isinstance(system, Compiled):
-        return _power_iteration(_linearised(lambda v: np.array(system(t, v)), u), np.ones(u.shape))
+        return _power_iteration(_linearised(lambda v: np.array(system(t, v)), u, Team()), np.ones(u.shape), Team())
     if isinstance(system, CompiledLaw):
-        return float(system.frequencies(u.real).max())
+        return system.sbp.team.max(float(system.frequencies(u.real).max(initial=0)))
     if system.degree is None or system.degree < 1:
         return _radius_at(system, u.real, system.forcing(t).part(np.real))
     if system.radius is None:
@@ -46,7 +47,8 @@ def spectral_radius(system: Compiled | Function, u: Array, t: float) -> float:
     if system.linear:
         return system.radius
     # A nonlinear wave is as fast as the state or the inflow is large.
-    return system.radius * max(largest(values) for values in (u, *system.boundary_values(t))) ** (system.degree - 1)
+    size = system.sbp.team.max(max(largest(values) for values in (u, *system.boundary_values(t))))
+    return system.radius * size ** (system.degree - 1)
 
 
 def largest(values: Array) -> float:
@@ -65,25 +67,26 @@ def _radius_at(system: Compiled, state: Array | None, forcing: Forcing | None) -
         return out
 
     weights = np.concatenate([system.sbp.P * mass for mass in system.masses])
-    return _power_iteration(rates if state is None else _linearised(rates, state), weights)
+    team = system.sbp.team
+    return _power_iteration(rates if state is None else _linearised(rates, state, team), weights, team)
 
 
-def _linearised(rhs: Callable[[Array], Array], u: Array) -> Callable[[Array], Array]:
-    at_u, size = rhs(u.copy()), 1e-7 * (largest(u) or 1.0)
+def _linearised(rhs: Callable[[Array], Array], u: Array, team: Team) -> Callable[[Array], Array]:
+    at_u, size = rhs(u.copy()), 1e-7 * (team.max(largest(u)) or 1.0)
 
     def jacobian(v: Array) -> Array:
-        step = size / largest(v)
+        step = size / team.max(largest(v))
         return (rhs(u + step * v) - at_u) / step
 
     return jacobian
 
 
-def _power_iteration(apply: Callable[[Array], Array], weights: Array) -> float:
+def _power_iteration(apply: Callable[[Array], Array], weights: Array, team: Team) -> float:
     """Growth is measured in the norm of `weights`, in which the operators are nearly normal."""
     v, growth = np.random.default_rng(0).standard_normal(weights.shape), []
     for _ in range(_ITERATIONS):
         # Not BLAS: its sums depend on the number of threads, and the step must not.
-        growth.append(float(np.sqrt(np.einsum("i,i,i", weights.ravel(), v.ravel().conj(), v.ravel()).real)))
+        growth.append(float(np.sqrt(team.sum(np.einsum("i,i,i", weights.ravel(), v.ravel().conj(), v.ravel()).real))))
         if not 0 < growth[-1] < np.inf:
             return growth[-1]
         v /= growth[-1]

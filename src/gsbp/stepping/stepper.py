@@ -8,6 +8,8 @@ import numpy as np
 from gsbp.arrays import Array
 from gsbp.errors import GsbpError
 from gsbp.schemes.compiled import Compiled, Forcing
+from gsbp.schemes.system import System
+from gsbp.team import Team
 
 # The spectrum shows no time scale of a source, or of a nonlinear problem at rest. These get at least this many steps.
 _FEWEST_STEPS = 100
@@ -23,11 +25,17 @@ class Request:
     t_end: float
     dt: float | None = None
     tolerance: float | None = None
+    # The equation as the user made it, unless it is a function.
+    system: System | None = None
 
     @property
     def longest(self) -> float:
         """The longest step where nothing else sets a time scale."""
         return (self.t_end - self.t_start) / _FEWEST_STEPS
+
+    @property
+    def team(self) -> Team:
+        return self.system.sbp.team if self.system else Team()
 
 
 class Stepper(Protocol):

@@ -1,13 +1,12 @@
 """Notice a run that blows up, and say why."""
 
-from typing import Any
-
 import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.errors import BlowUpError
 from gsbp.schemes.compiled import Compiled
-from gsbp.stepping.step_size import SURELY_STABLE, SURELY_UNSTABLE, largest, spectral_radius, stable_step
+from gsbp.stepping.step_size import SURELY_STABLE, SURELY_UNSTABLE, Function, largest, spectral_radius, stable_step
+from gsbp.team import Team
 
 _SUSPECT_GROWTH = 100.0
 
@@ -15,12 +14,13 @@ _SUSPECT_GROWTH = 100.0
 class Watch:
     """Growth alone may be the true solution. It is a blow-up if the step is also too large for the spectrum."""
 
-    def __init__(self, equation: Any, u: Array, t: float, classical: bool) -> None:
-        self._equation, self._accepted, self._sound_time = equation, largest(u), t
+    def __init__(self, equation: Compiled | Function, u: Array, t: float, classical: bool, team: Team) -> None:
+        self._team = team
+        self._equation, self._accepted, self._sound_time = equation, self._team.max(largest(u)), t
         self._suspected, self._classical = False, classical
 
     def check(self, u: Array, t: float, h: float) -> None:
-        size = largest(u)
+        size = self._team.max(largest(u))
         if not np.isfinite(size):
             raise BlowUpError(
                 f"The solution became NaN or infinite between t = {self._sound_time:.6g} and t = {t:.6g}. "
@@ -36,11 +36,8 @@ class Watch:
     def _cause(self, t: float, h: float) -> str:
         equation = self._equation
         if isinstance(equation, Compiled):
-            for time in np.linspace(self._sound_time, t, 9):
-                source = equation.forcing(time).source
-                for name, data in (("boundary data", equation.boundary_values(time)), ("source", [source])):
-                    if not all(values is None or np.isfinite(values).all() for values in data):
-                        return f"Check the {name}: not all values at t = {time:.6g} are finite."
+            if fault := bad_data(equation, np.linspace(self._sound_time, t, 9).tolist()):
+                return fault
             if equation.linear and self._classical:
                 limit = stable_step(equation, np.zeros(0))
                 if h > limit:
@@ -50,3 +47,13 @@ class Watch:
             f"Most likely the time step {h:.3g} is too large: pass a smaller dt. Otherwise the scheme is unstable, "
             "the right-hand side returns NaN, or the true solution blows up."
         )
+
+
+def bad_data(equation: Compiled, times: list[float]) -> str | None:
+    """Which data are not finite at one of the `times`."""
+    for time in times:
+        forcing = equation.forcing(time)
+        for name, data in (("boundary data", forcing.boundary), ("source", [forcing.source])):
+            if equation.sbp.team.any(not all(values is None or np.isfinite(values).all() for values in data)):
+                return f"Check the {name}: not all values at t = {time:.6g} are finite."
+    return None

@@ -1,0 +1,75 @@
+"""An equation's attributes and boundary data, for another mesh."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import issparse
+from scipy.sparse.linalg import LinearOperator
+
+from gsbp.arrays import Array, read_only
+from gsbp.errors import GsbpError
+from gsbp.operators.discretization import Discretization
+from gsbp.operators.transfer import Transfer
+
+
+class Move:
+    """Functions and numbers serve on any mesh. Arrays with a value for each node are transferred."""
+
+    def __init__(self, old: Discretization, new: Discretization) -> None:
+        self._old, self._new = old, new
+
+    def attribute(self, name: str, value: object) -> object:
+        def moved(entry: object) -> object:
+            if entry is self._old:
+                return self._new
+            if (isinstance(entry, LinearOperator) or issparse(entry)) and self._old.size in getattr(entry, "shape", ()):
+                raise GsbpError(
+                    f"The attribute {name!r} is an operator on one mesh, and cannot follow to another. Take it from "
+                    "self.sbp where it is used."
+                )
+            return self._field(entry) if self._is_field(entry) else entry
+
+        return self._within(value, moved)
+
+    def boundaries(self, conditions: object, longest_vector: int) -> object:
+        def moved(entry: object) -> object:
+            if not isinstance(entry, np.ndarray) or (entry.ndim < 2 and entry.size <= longest_vector):
+                return entry
+            if (entry != entry[..., :1]).any():
+                raise GsbpError("Boundary data in an array cannot follow the mesh. Give a function g(x, y, t).")
+            return entry[..., 0]
+
+        return self._within(conditions, moved)
+
+    def _is_field(self, value: object) -> bool:
+        if isinstance(value, list | tuple):
+            return len(value) == self._old.size > len(self._old.x) + 2 and all(isinstance(v, float) for v in value)
+        return isinstance(value, np.ndarray) and value.shape[-1:] == (self._old.size,) and value.dtype.kind in "biufc"
+
+    def _within(self, value: object, change: Callable[[object], object]) -> object:
+        """The value with its entries changed, or itself if none is."""
+        if not isinstance(value, Mapping | list | tuple) or self._is_field(value):
+            return change(value)
+        old = list(value.values() if isinstance(value, Mapping) else value)
+        new = [self._within(entry, change) for entry in old]
+        if all(a is b for a, b in zip(old, new, strict=True)):
+            return value
+        return dict(zip(value, new, strict=True)) if isinstance(value, Mapping) else getattr(value, "_make", tuple)(new)
+
+    def _field(self, given: object) -> Array:
+        field = np.asarray(given)
+        rows = field.reshape(-1, self._old.size).astype(np.result_type(field, float))
+        moved = self._transfer(rows)
+        for old, new in zip(rows, moved, strict=True):
+            if (old == old[0]).all():  # Round-off would make a field of a number, and that takes other kernels.
+                new[:] = old[0]
+            elif old.dtype.kind == "f" and old.min() > 0:
+                self._transfer.keep_positive(new[None], {"": old}, lambda values: {"": values[0]})
+        if field.dtype.kind == "b":
+            moved = moved > 0.5
+        return read_only(moved.reshape(*field.shape[:-1], -1))
+
+    @cached_property
+    def _transfer(self) -> Transfer:
+        return Transfer(self._old.data, self._new.data)

@@ -1,0 +1,78 @@
+"""Checkpoints of format 1. They name their run by one hash of bits, which any change in round-off changes."""
+
+import hashlib
+import warnings
+from itertools import count, pairwise
+from math import ceil
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from gsbp.schemes.compiled import Compiled
+from gsbp.stepping.checkpoint import Call, Progress
+from gsbp.stepping.fingerprint import PROBES, probe_times
+from gsbp.stepping.step_size import stable_step
+
+# So many steps times values take a second or two. A step costs no less than one of `_FEWEST_VALUES`.
+QUICKLY_REPEATED, _FEWEST_VALUES = 1e8, 10_000
+
+
+def resumed(path: Path, dataset: xr.Dataset, call: Call) -> Progress | None:
+    """The stored progress, or None to start from the beginning."""
+    stored, u0 = dataset.attrs, call.u0
+    values = np.ascontiguousarray(dataset["states"].values).view(complex if stored["complex"] else float)
+    if values.shape[1] == u0.size and values.dtype == u0.dtype and not call.options and not call.request.tolerance:
+        *states, u = values.reshape(-1, *u0.shape)
+        steps, limit = int(stored["steps"]), float(stored["step_limit"])
+        memory = {"steps": steps, "step_limit": limit}
+        progress = Progress(float(stored["t"]), u, steps, float(stored["largest_step"]), len(states), 0, memory, states)
+        if _is_plausible(call, progress, limit):
+            if stored["fingerprint"] == _hash(call, progress):
+                return progress
+            if steps * max(u.size, _FEWEST_VALUES) < QUICKLY_REPEATED:
+                return None  # Nothing is then taken on trust.
+            warnings.warn(
+                f"Resuming from {path}, which gsbp {stored['gsbp_version']} wrote. Its size, times and steps fit this "
+                "call, but its initial state and data cannot be compared. If you have changed those, remove the file.",
+                stacklevel=5,
+            )
+            return progress
+    kept = next(name for n in count(1) if not (name := path.with_name(f"{path.stem}.{n}{path.suffix}")).exists())
+    path.rename(kept)
+    warnings.warn(
+        f"{path} is from a run with other parameters, and is kept as {kept.name}. Starting from the beginning.",
+        stacklevel=5,
+    )
+    return None
+
+
+def _hash(call: Call, progress: Progress) -> str:
+    request, u0, problem = call.request, call.u0, call.problem
+    settings = request.t_end, request.dt, call.times.tolist()
+    digest = hashlib.sha256(repr((u0.shape, u0.dtype.str, request.t_start, settings)).encode())
+    digest.update(np.ascontiguousarray(u0).data)
+    times = probe_times(request.t_start, progress.t)
+    for t in times[:PROBES]:
+        digest.update(np.ascontiguousarray(problem.rhs(t, progress.u.copy())).data)
+    if isinstance(problem.stepped, Compiled):
+        for t in times[: 2 * progress.steps]:
+            for values in problem.stepped.boundary_values(t):
+                digest.update(np.ascontiguousarray(values).data)
+    return digest.hexdigest()
+
+
+def _is_plausible(call: Call, progress: Progress, limit: float) -> bool:
+    """Whether this call would have come to that time in those steps."""
+    request, equation = call.request, call.problem.stepped
+    ends = [request.t_start, *np.unique([*call.times, request.t_end]).tolist()]
+    if progress.passed + 1 >= len(ends) or not ends[progress.passed] < progress.t <= ends[progress.passed + 1]:
+        return False
+    if request.dt is None and not (isinstance(equation, Compiled) and equation.linear):
+        return limit <= request.longest * (1 + 1e-12)
+    # A stable step tells of the mesh, the operator and the wave speeds.
+    expected = [request.dt] if request.dt else [stable_step(equation, progress.u), request.longest]
+    counts = [ceil((end - start) / limit - 1e-6) for start, end in pairwise(ends)]
+    start, end = ends[progress.passed : progress.passed + 2]
+    steps = sum(counts[: progress.passed]) + counts[progress.passed] * (progress.t - start) / (end - start)
+    return bool(np.isclose(expected, limit, rtol=1e-6, atol=0).any()) and abs(steps - progress.steps) < 1e-3

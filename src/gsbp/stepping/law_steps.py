@@ -1,0 +1,47 @@
+"""The classical Runge-Kutta method for a conservation law, with a step that follows its waves."""
+
+import numpy as np
+
+from gsbp.arrays import Array
+from gsbp.schemes.compiled_law import CompiledLaw
+from gsbp.stepping.runge_kutta import CLASSICAL, FusedSteps
+from gsbp.stepping.step_size import stable_step
+from gsbp.stepping.stepper import Memory, Request, Stepper
+from gsbp.stepping.unphysical import failure
+
+# A step that is this share of the stable one does not fail for its length.
+SHORTEST_SHARE = 1e-4
+
+
+class LawSteps(Stepper):
+    """The waves are measured once a step, at its end. That also tells whether it was physical, and short enough."""
+
+    classical = True
+
+    def __init__(self, law: CompiledLaw, u: Array, request: Request, memory: Memory) -> None:
+        self._law, self._request, self.memory = law, request, memory
+        self._method = FusedSteps(CLASSICAL, law, u)
+        self.u, self._stable = self._method.u, stable_step(law, u)
+        self._forced = any(data and data.varies for data in (law.source, *(own for *_, own in law.conditions.data)))
+
+    def limit(self, t: float) -> float:
+        return self._request.dt or min(self._natural, self.memory.get("cautious", np.inf))
+
+    def advance(self, t: float, h: float) -> bool:
+        self._method.advance(t, h)
+        stable = stable_step(self._law, self._method.u)
+        last_try = self._request.dt is not None or h < SHORTEST_SHARE * min(self._stable, self._request.longest)
+        if h <= 1.25 * stable or (last_try and stable > 0):
+            self.u, self._stable = self._method.u, stable
+            if (cautious := 2 * self.memory.pop("cautious", np.inf)) < self._natural:
+                self.memory["cautious"] = cautious
+            return True
+        self._method.undo()
+        if last_try:
+            raise failure(self._law, CLASSICAL, self.u, t, h)
+        self.memory["cautious"] = h / 4  # An inflow or a source may be faster than all waves inside.
+        return False
+
+    @property
+    def _natural(self) -> float:
+        return min(self._stable, self._request.longest) if self._forced or self._stable == np.inf else self._stable

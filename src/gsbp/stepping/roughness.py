@@ -1,0 +1,89 @@
+"""How much of a field each element fails to resolve."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from gsbp.arrays import Array, along
+from gsbp.assembly.layout import Group
+from gsbp.operators.discretization import Discretization
+from gsbp.sbp1d.operator import Operator1D
+
+# A polynomial's modes fall by less than this, from one degree to the next, at a jump or a kink.
+_SMOOTH_DECAY = 0.35
+# A range below this share of a field's size is round-off.
+_NOISE = 1e-8
+_JUMP_SHARE = 0.25
+
+
+class Roughness(NamedTuple):
+    """For each element: its `error`, which halving divides by `2^order`, and what one degree less would leave."""
+
+    error: Array
+    lower_error: Array
+    order: Array
+    smooth: Array
+
+
+def roughness(sbp: Discretization, fields: Array, sizes: Array | None, local: bool, jumps: bool) -> Roughness:
+    """The highest modes of the `fields`, over their `sizes` or else their ranges. `local` caps those by the element's.
+
+    With `jumps`, a difference across a face counts too.
+    """
+    layout, team = sbp.data.layout, sbp.team
+    if sizes is None:
+        high = np.array([team.max(float(row.max(initial=-np.inf))) for row in fields])
+        low = np.array([team.min(float(row.min(initial=np.inf))) for row in fields])
+        sizes = np.maximum(high - low, _NOISE * np.maximum(high, -low))
+    scales = np.broadcast_to(sizes[:, None], (len(fields), len(layout.kind)))
+    if local:
+        scales = np.minimum(scales, np.maximum.reduceat(fields, layout.node_offsets[:-1], axis=1))
+    scales = np.maximum(scales, 1e-300)
+    tails, order = np.empty((3, len(layout.kind))), np.empty(len(layout.kind), int)
+    for part in layout.parts():
+        values = part.gather(fields)
+        found = _tails(part, values) if part.spectral else _differences(part, values)
+        tails[:, part.elements] = (found / scales[:, part.elements]).max(axis=1)
+        order[part.elements] = min(operator.degree + (not operator.spectral) for operator in part.operators)
+    error, lower_error, variation = tails
+    if jumps:
+        error = np.maximum(error, _JUMP_SHARE * (_jumps(sbp, fields) / scales).max(axis=0))
+    return Roughness(error, np.maximum(lower_error, error), order, error <= variation * _SMOOTH_DECAY ** (order - 1))
+
+
+def _tails(part: Group, values: Array) -> Array:
+    """The root mean square of the highest modes, of the two highest, and of all but the mean."""
+    for axis, operator in enumerate(part.operators):
+        values = along(_to_modes(operator), values, 2 + axis)
+    index = np.indices(part.shape).reshape(len(part.shape), -1)
+    below = (np.array(part.shape)[:, None] - 1 - index).min(axis=0)
+    chosen = np.array([below == 0, below <= 1, below >= 0]) & index.any(axis=0)
+    squares = np.square(values.reshape(*values.shape[:2], -1))
+    return np.sqrt(np.moveaxis(squares @ chosen.T.astype(float), -1, 0))
+
+
+def _differences(part: Group, values: Array) -> Array:
+    """A block has no modes. Its measure is the first undivided difference that its boundary rows do not follow."""
+    largest, within = np.zeros(values.shape[:2]), tuple(range(2, values.ndim))
+    for axis, operator in enumerate(part.operators):
+        order = operator.degree + (not operator.spectral)
+        largest = np.maximum(largest, np.abs(np.diff(values, order, axis=2 + axis)).max(axis=within) / 2**order)
+    return np.array([largest, largest, 0 * largest])
+
+
+def _jumps(sbp: Discretization, fields: Array) -> Array:
+    inner, topology, result = sbp.data.inner, sbp.mesh.topology, np.zeros((len(fields), len(sbp.mesh)))
+    for row, faces in zip(result, sbp.data.layout.traces(fields), strict=True):
+        jump = np.abs(inner.sample(0, faces) - inner.sample(1, faces))
+        for sides in inner.sides if len(topology.a) else ():
+            np.maximum.at(row, sides.element, np.maximum.reduceat(jump, inner.offsets[:-1]))
+    return result
+
+
+@cache
+def _to_modes(operator: Operator1D) -> Array:
+    """To the coefficients of the Legendre polynomials whose mean square is 1."""
+    norms = np.sqrt(2 * np.arange(operator.size) + 1)
+    return np.linalg.inv(legendre.legvander(2 * operator.nodes - 1, operator.degree) * norms)
