@@ -32,7 +32,10 @@ class Viscosity:
     def __init__(self, sbp: Discretization, law: Law, viscous: ViscousFlux) -> None:
         self._law, self._viscous, self._shape = law, viscous, (sbp.mesh.dim, law.variables)
         fluxes = self._flux(law.state(law.symbols()), stack(inputs(sbp.mesh.dim * law.variables)))
-        self._kept = [n for n, flux in enumerate(fluxes) if isinstance(flux, Traced)]
+        # Of equal fluxes, such as those of a symmetric stress, only the first is stored.
+        first = {flux: n for n, flux in reversed(list(enumerate(fluxes))) if isinstance(flux, Traced)}
+        self._kept = sorted(first.values())
+        self._rows = {n: self._kept.index(first[flux]) for n, flux in enumerate(fluxes) if isinstance(flux, Traced)}
         schemes = self._gradient(), self._divergence()
         self._sweeps = [sbp.runner.sweep(TracedScheme(scheme, sbp.data)) for scheme in schemes]
         self._fluxes, self._rates = aligned_zeros(len(self._kept), sbp.size), aligned_zeros(law.variables, sbp.size)
@@ -70,7 +73,7 @@ class Viscosity:
 
         def by_axis(kept: Array) -> Array:
             fluxes = np.zeros(self._shape, object)
-            fluxes.flat[self._kept] = kept
+            fluxes.flat[list(self._rows)] = kept[list(self._rows.values())]
             return fluxes
 
         def volume(u: Stack, D: Sequence[Derivative]) -> list[Value]:

@@ -29,8 +29,13 @@ def element_volume(code: Code, task: Memory, call: Call, operators: Operators, f
     arrays, there, output = call.node_arrays(form.traces.counts), form.traces.there, Output(code, call)
     reads = sorted((there.reads if directions else set()) | (form.outputs.reads & set(range(len(arrays)))))
     fields = [code.registers(size) for _ in arrays]
-    kept = [code.registers(size) for _ in there.outputs] if len(there.steps) > _SHORT_FORMULA else []
     all_terms, count = form.sums.weighted(code, code.lanes), len(form.outputs.outputs)
+    # Sums of the same inputs share a loop, and so their slopes. Others do not, so that values fit in registers.
+    inputs_of = [[j for _, _, j in terms] for terms in all_terms]
+    loops = [
+        [i for i, own in enumerate(inputs_of) if own == key] for key in map(list, dict.fromkeys(map(tuple, inputs_of)))
+    ]
+    kept = [code.registers(size) for _ in there.outputs] if len(there.steps) * len(loops) > _SHORT_FORMULA else []
     # The outputs replace the first sums.
     sums = [code.registers(size) for _ in range(max(len(all_terms), count))]
     fluxes = [code.registers(faces[-1]) for _ in all_terms]
@@ -54,29 +59,30 @@ def element_volume(code: Code, task: Memory, call: Call, operators: Operators, f
             load_columns(code, offsets.nodes(arrays[n]), size, fields[n])
         for array, target in zip(call.rows("flux", len(fluxes)), fluxes, strict=True):
             load_fluxes(code, offsets.fluxes(array), shape, target)
-        for node in code.repeat(size if kept else 0):
+        for node in code.repeat(size if kept and directions else 0):
             for target, value in zip(kept, there(code, [field[node] for field in fields]), strict=True):
                 target[node] = value
 
-        # One sum a loop, so that a system's values fit in the processor's registers.
-        for (axis, operator), (i, terms) in product(enumerate(operators), enumerate(all_terms)):
+        for (axis, operator), (turn, members) in product(enumerate(operators), enumerate(loops)):
             for line, nodes in lines(code, shape, axis):
                 first = (line * len(nodes) + axis * size) * directions
-                for n in range(i, len(nodes) * directions, len(all_terms)):
+                for n in range(turn, len(nodes) * directions, len(loops)):
                     metrics.prefetch(first + (n + AHEAD))
                 for n in range(0, len(nodes), CACHE_LINE):
-                    for own in starts[i :: len(all_terms)] if axis == 0 else ():
+                    for own in starts[turn :: len(loops)] if axis == 0 else ():
                         output.prefetch([start + (line * len(nodes) + n) for start in own])
                     if axis == min(1, dim - 1):
-                        prefetch(following[i :: len(all_terms)], line * len(nodes) + n)
+                        prefetch(following[turn :: len(loops)], line * len(nodes) + n)
 
-                inputs = [traced(node) for node in nodes] if terms else []
-                C = [[metrics[first + (n * directions + d)] for n in range(len(nodes))] for _, d, _ in terms]
-                w = [[weight * values[j] for values in inputs] for weight, _, j in terms]
-                left, right = (fluxes[i][line + faces[2 * axis + side]] for side in (0, 1))
-                for node, part in zip(nodes, _line_sum(operator, C, w, left, right), strict=True):
-                    sums[i][node] = part + (sums[i][node] if axis else 0.0)
-                for node in nodes if finish_early and (axis, i) == (dim - 1, len(all_terms) - 1) else ():
+                inputs = [traced(node) for node in nodes] if all_terms[members[0]] else []
+                for i in members:
+                    terms = all_terms[i]
+                    C = [[metrics[first + (n * directions + d)] for n in range(len(nodes))] for _, d, _ in terms]
+                    w = [[weight * values[j] for values in inputs] for weight, _, j in terms]
+                    left, right = (fluxes[i][line + faces[2 * axis + side]] for side in (0, 1))
+                    for node, part in zip(nodes, _line_sum(operator, C, w, left, right), strict=True):
+                        sums[i][node] = part + (sums[i][node] if axis else 0.0)
+                for node in nodes if finish_early and (axis, turn) == (dim - 1, len(loops) - 1) else ():
                     finish(node, inverse_weights)
 
         for node in code.repeat(0 if finish_early else size):
