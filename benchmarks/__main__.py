@@ -11,22 +11,42 @@ PARTS = {
     "blocks": "finite differences beside SciPy",
     "processes": "start-up, compiling, AVX2, and time and memory up to 2e7 nodes",
     "reading": "reading and discretising mesh files; needs the gmsh package",
+    "laws": "Euler and Navier-Stokes beside advection, a user's own law and PyFR",
+    "shocks": "the cost and the accuracy of shock capturing",
+    "poisson": "Poisson's equation beside other codes",
+    "adaptation": "adaptive meshes beside uniform ones",
+    "ranks": "several MPI processes beside one",
 }
+# These are functions of `flows`. They check answers, not speed, and run only when they are named.
+FLOWS = {
+    "cavity": "the lid-driven cavity beside Ghia, Ghia and Shin's values",
+    "taylor_green": "the Taylor-Green vortex beside a spectral solution",
+    "isentropic_vortex": "Euler's rates of convergence on the curved weave",
+    "couette": "compressible Couette flow beside the exact solution",
+}
+
+
+def listing(parts: dict[str, str]) -> str:
+    return "\n".join(f"  {name:<19}{text}" for name, text in parts.items())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python benchmarks",
         description="Each result is checked, and each time is the best of many calls, taken in turns with its rivals.",
-        epilog="\n".join(f"{name:<11}{text}" for name, text in PARTS.items()),
+        epilog=f"parts:\n{listing(PARTS)}\n\nlong validation runs, only when named:\n{listing(FLOWS)}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("parts", nargs="*", metavar="PART", help="the parts to run (default: all)")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help="the parts to run (default: all but the validation runs)"
+    )
     parser.add_argument("--dealii", metavar="PROGRAM", help="a deal.II program, as docs/performance.md describes")
+    parser.add_argument("--pyfr", metavar="PYTHON", help="the Python of an environment that has PyFR 3")
     parser.add_argument("--quick", action="store_true", help="tiny sizes: this checks the results, not the speed")
     options = parser.parse_args()
-    for name in set(options.parts) - set(PARTS):
-        parser.error(f"there is no part {name!r}. Choose from: {', '.join(PARTS)}")
+    titles = PARTS | FLOWS
+    for name in set(options.parts) - set(titles):
+        parser.error(f"there is no part {name!r}. Choose from: {', '.join(titles)}")
 
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="2")
     import numba
@@ -36,8 +56,9 @@ def main() -> None:
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("gsbp", "numba", "scipy"))
     print(f"{get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}, {versions}")
     for name in options.parts or PARTS:
-        print(f"\n## {PARTS[name]}", flush=True)
-        import_module(name).main(options)
+        print(f"\n## {titles[name]}", flush=True)
+        run = getattr(import_module("flows"), name) if name in FLOWS else import_module(name).main
+        run(options)
 
 
 if __name__ == "__main__":

@@ -28,11 +28,14 @@ def gradient(x: np.ndarray) -> np.ndarray:
     return np.pi * np.array([np.cos(a) * np.cos(b), -2 * np.sin(a) * np.sin(b)])
 
 
+def require_small(name: str, error: Any, bound: float) -> None:
+    if not (error := np.abs(error).max()) < bound:
+        raise SystemExit(f"{name} is wrong: its error is {error:.3g}, and should be under {bound:.3g}.")
+
+
 def require_accuracy(name: str, error: Any, degree: int, cells: float) -> None:
     """Stop unless a derivative is as close as Taylor's remainder says, for the wave number 8 of the bent wave."""
-    error, bound = np.abs(error).max(), 8 * (8 * 2 / cells) ** degree / factorial(degree)
-    if not error < bound:
-        raise SystemExit(f"{name} is wrong: its error is {error:.3g}, and should be under {bound:.3g}.")
+    require_small(name, error, 8 * (8 * 2 / cells) ** degree / factorial(degree))
 
 
 def advection(sbp: Any, degree: int, cells: float) -> Callable[[], Any]:
