@@ -25,6 +25,8 @@ from gsbp.sbp1d.operator import Operator1D
 # A smooth field's top mode is small beside its range in the element, or else small outright: at degree 1, under these.
 SMOOTH_SHARE, SMOOTH_JUMP = 0.1, 0.1
 GAIN = 1.5
+# From this degree on, a jump can hide from one mode, and a smooth field has little of the next.
+TWO_MODES = 5
 # Of what must be positive: under this share of its mean the blend rises to 1, and a face may lie this factor outside.
 NEAR_ZERO, REACH = 0.1, 2.0
 
@@ -44,9 +46,10 @@ class SensedTraces(Traces):
 
 @cache
 def jump_weights(operator: Operator1D) -> Array:
-    """From a line's values to its top mode, scaled to a mean square of 1 for a unit jump anywhere between the nodes."""
-    top = np.linalg.inv(legendre.legvander(2 * operator.nodes - 1, operator.degree))[-1]
-    return top / np.sqrt(np.average(np.cumsum(top)[:-1] ** 2, weights=np.diff(operator.nodes)))
+    """From a line's values to its top modes, scaled to a mean square of 1 for a unit jump anywhere between the nodes."""
+    modes = np.linalg.inv(legendre.legvander(2 * operator.nodes - 1, operator.degree))
+    top = modes[-2 if operator.degree >= TWO_MODES else -1 :]
+    return top / np.sqrt(np.average(np.cumsum(top, axis=1)[:, :-1] ** 2, 1, np.diff(operator.nodes)))[:, None]
 
 
 class Sensor:
@@ -85,7 +88,7 @@ class Sensor:
                 self._sum[k] += value
         self._add_top_modes()
         for k in range(len(self._values)):
-            jump = operate("sqrt", self._squares[k]) - SMOOTH_SHARE * (self._most[k] - self._least[k])
+            jump = operate("sqrt", self._squares[k])
             inverse = (
                 code.constant(size) / self._sum[k] if self._form.positive else self._inverse_size.splat(code.lanes)
             )
@@ -129,13 +132,16 @@ class Sensor:
                     face[site] = _choose(tame[0], face[site], values[node])
 
     def _add_top_modes(self) -> None:
-        """The mean square over each axis's lines, summed over the axes."""
+        """The mean square of the jumps on each axis's lines, summed over the axes."""
         for axis, operator in enumerate(self._operators):
+            share = np.sqrt(operator.size / prod(self._shape))
             for _, nodes in lines(self._code, self._shape, axis) if operator.degree else ():
-                weights = jump_weights(operator) * np.sqrt(operator.size / prod(self._shape))
                 for k, values in enumerate(self._values):
-                    mode = dot(weights, [values[node] for node in nodes])
-                    self._squares[k] += mode * mode
+                    line = [values[node] for node in nodes]
+                    smooth = operate("absolute", line[-1] - line[0]) * (SMOOTH_SHARE * share)
+                    for weights in jump_weights(operator):
+                        jump = _larger(operate("absolute", dot(weights * share, line)) - smooth, smooth.like(0))
+                        self._squares[k] += jump * jump
 
 
 def _larger(a: Vector, b: Vector) -> Vector:
