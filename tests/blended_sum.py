@@ -3,11 +3,22 @@
 import numpy as np
 from scipy import sparse
 
+import gsbp
 from gsbp.assembly import subcells
 from gsbp.assembly.layout import face_offsets
 from gsbp.operators import sparse_form
 
 diag = sparse.diags_array
+
+
+class Burgers(gsbp.ConservationLaw):
+    variables = ("u",)
+
+    def flux(self, a, b, n):
+        return [(a[0] * a[0] + a[0] * b[0] + b[0] * b[0]) / 6 * sum(n)]
+
+    def speed(self, u, n):
+        return np.abs(u[0] * sum(n))
 
 
 def blended_sum(law, u, blend, outer_state=None, fields=()):
