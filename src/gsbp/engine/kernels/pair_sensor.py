@@ -24,9 +24,9 @@ from gsbp.sbp1d.operator import Operator1D
 
 # A smooth field's top mode is small beside its range in the element, or else small outright: at degree 1, under these.
 SMOOTH_SHARE, SMOOTH_JUMP = 0.1, 0.1
-GAIN = 1.5
-# From this degree on, a jump can hide from one mode, and a smooth field has little of the next.
-TWO_MODES = 5
+SECOND_SHARE, SECOND_FACTOR = 0.5, 3.0
+# The blend for a unit jump, against the mean of what is positive and against the whole range of anything else.
+GAIN, RANGE_GAIN = 1.0, 4.0
 # Of what must be positive: under this share of its mean the blend rises to 1, and a face may lie this factor outside.
 NEAR_ZERO, REACH = 0.1, 2.0
 
@@ -46,10 +46,10 @@ class SensedTraces(Traces):
 
 @cache
 def jump_weights(operator: Operator1D) -> Array:
-    """From a line's values to its top modes, scaled to a mean square of 1 for a unit jump anywhere between the nodes."""
-    modes = np.linalg.inv(legendre.legvander(2 * operator.nodes - 1, operator.degree))
-    top = modes[-2 if operator.degree >= TWO_MODES else -1 :]
-    return top / np.sqrt(np.average(np.cumsum(top, axis=1)[:, :-1] ** 2, 1, np.diff(operator.nodes)))[:, None]
+    """From a line's values to its top two modes. A unit jump anywhere gives each a mean square of 1."""
+    modes = np.linalg.inv(legendre.legvander(2 * operator.nodes - 1, operator.degree))[:0:-1][:2]
+    steps = np.cumsum(modes, axis=1)[:, :-1]
+    return modes / np.sqrt(steps**2 @ np.diff(operator.nodes) / np.ptp(operator.nodes))[:, None]
 
 
 class Sensor:
@@ -74,26 +74,27 @@ class Sensor:
         self._inverse_size, count = task[2].memory(), len(form.sensors.outputs)
         self._shape = [operator.size for operator in operators]
         self._values = [code.registers(prod(self._shape)) for _ in range(count)]
-        self._least, self._most, self._sum, self._squares = (code.registers(count) for _ in range(4))
+        self._least, self._most, self._sum = (code.registers(count) for _ in range(3))
 
     def read(self, nodal: Sequence[Registers]) -> None:
         """Find the blend that the nodes ask for. It is NaN if what must be positive is not."""
-        code, size, blend = self._code, prod(self._shape), self._floor[0]
+        code, size = self._code, prod(self._shape)
         for k in range(len(self._values)):
-            self._least[k], self._most[k], self._sum[k], self._squares[k] = np.inf, -np.inf, 0.0, 0.0
+            self._least[k], self._most[k], self._sum[k] = np.inf, -np.inf, 0.0
         for node in code.repeat(size):
             for k, value in enumerate(self._form.sensors(code, [field[node] for field in nodal])):
                 self._values[k][node] = value
                 self._least[k], self._most[k] = _smaller(self._least[k], value), _larger(self._most[k], value)
                 self._sum[k] += value
-        self._add_top_modes()
-        for k in range(len(self._values)):
-            jump = operate("sqrt", self._squares[k])
-            inverse = (
-                code.constant(size) / self._sum[k] if self._form.positive else self._inverse_size.splat(code.lanes)
-            )
-            blend = _larger(blend, GAIN * (jump * inverse - SMOOTH_JUMP / max(min(self._shape) - 1, 1) ** 2))
-            if self._form.positive:
+        positive, smooth, blend = self._form.positive, SMOOTH_JUMP / max(min(self._shape) - 1, 1) ** 2, self._floor[0]
+        for k, (top, second) in enumerate(self._jumps()):
+            inverse = code.constant(size) / self._sum[k] if positive else self._inverse_size.splat(code.lanes)
+            rough, second = _larger(top * inverse - smooth, code.constant(0)), second * inverse
+            # A jump beside a face hardly shows in the top mode, and a smeared one may not at all. But a smooth field
+            # has more of the second mode, so that counts only if the top one does too, or if it is large.
+            second = _larger(_smaller(second, SECOND_FACTOR * rough), second - SECOND_FACTOR**2 * smooth)
+            blend = _larger(blend, (rough + SECOND_SHARE * second) * (GAIN if positive else RANGE_GAIN))
+            if positive:
                 blend = _larger(blend, 1 - self._least[k] * inverse * (1 / NEAR_ZERO))
         blend = _smaller(blend, code.constant(1))
         for k in range(len(self._values)) if self._form.positive else ():
@@ -131,17 +132,21 @@ class Sensor:
                 for face, values in zip(traces, nodal, strict=True):
                     face[site] = _choose(tame[0], face[site], values[node])
 
-    def _add_top_modes(self) -> None:
-        """The mean square of the jumps on each axis's lines, summed over the axes."""
+    def _jumps(self) -> list[tuple[Vector, Vector]]:
+        """For each sensor and both modes: the root of the jumps' mean square on an axis's lines, summed over axes."""
+        code, squares = self._code, [self._code.registers(2) for _ in self._values]
+        for own in squares:
+            own[0] = own[1] = 0.0
         for axis, operator in enumerate(self._operators):
             share = np.sqrt(operator.size / prod(self._shape))
-            for _, nodes in lines(self._code, self._shape, axis) if operator.degree else ():
-                for k, values in enumerate(self._values):
+            for _, nodes in lines(code, self._shape, axis) if operator.degree else ():
+                for values, own in zip(self._values, squares, strict=True):
                     line = [values[node] for node in nodes]
                     smooth = operate("absolute", line[-1] - line[0]) * (SMOOTH_SHARE * share)
-                    for weights in jump_weights(operator):
-                        jump = _larger(operate("absolute", dot(weights * share, line)) - smooth, smooth.like(0))
-                        self._squares[k] += jump * jump
+                    for mode, weights in enumerate(jump_weights(operator)):
+                        jump = _larger(operate("absolute", dot(weights * share, line)) - smooth, code.constant(0))
+                        own[mode] += jump * jump
+        return [(operate("sqrt", own[0]), operate("sqrt", own[1])) for own in squares]
 
 
 def _larger(a: Vector, b: Vector) -> Vector:
