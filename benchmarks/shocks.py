@@ -1,8 +1,7 @@
-"""The figures of docs/shocks.md: `python benchmarks/shocks.py [case ...]`."""
+"""The figures of docs/shocks.md."""
 
-import sys
 import time
-from collections.abc import Callable
+from argparse import Namespace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -139,10 +138,10 @@ def cost() -> None:
             )
 
 
-CASES: list[Callable[[], None]] = [sod, degrees, extremes, blast, kelvin_helmholtz, smooth, cost]
-
-if __name__ == "__main__":
-    for case in CASES:
-        if case.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            print(f"# {case.__name__}", flush=True)
-            case()
+def main(options: Namespace) -> None:
+    if options.quick:
+        print("Sod's tube:", tube(gsbp.discretize(gsbp.box((20,)), GAUSS), (1, 0, 1), (0.125, 0, 0.1), 0.2))
+        return
+    for case in (sod, degrees, extremes, blast, kelvin_helmholtz, smooth, cost):
+        print(f"\n{case.__name__}", flush=True)
+        case()

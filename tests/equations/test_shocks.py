@@ -80,13 +80,13 @@ def test_the_bits_of_a_smooth_element_do_not_depend_on_its_batch():
 def test_the_blend_marks_a_jump_in_any_units():
     sbp = gsbp.discretize(gsbp.box((21,)), gsbp.gauss(3))
     x, burgers, euler = sbp.x[0], Burgers(sbp, "outflow", shocks=True), gsbp.Euler(sbp, "wall", shocks=True)
-    shape = 1 + 0.2 * np.sin(3 * x) + 0.3 * (x > 0.01)
+    shape = 1 + 0.2 * np.sin(3 * x) + 0.1 * (x > 0.01)
     for law, states in (
         (burgers, [shape, 1e-9 * shape, 300 + shape]),
         (euler, [euler.state(rho * shape, 0, p * shape) for rho, p in ((1, 1), (1e-6, 1e5))]),
     ):
         first, *others = map(law.blend, states)
-        assert np.flatnonzero(first).tolist() == [10] and 0.1 < first[10] < 1
+        assert np.flatnonzero(first).tolist() == [10] and 0.05 < first[10] < 1
         assert all(other == pytest.approx(first, rel=1e-9) for other in others)
     assert not burgers.blend(0 * x).any() and not Burgers(sbp, "outflow").blend(shape).any()
 

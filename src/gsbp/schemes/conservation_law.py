@@ -152,7 +152,8 @@ class ConservationLaw(System):
         law, viscous = self._law(conditions), type(self).viscous_flux is not ConservationLaw.viscous_flux
         diffusivity = (lambda u: trace(self.diffusivity, 1, u)[0]) if viscous else None
         waves = Waves(lambda u, n: trace(self.speed, 1, u, n)[0], self._positive, diffusivity)
-        require_sound(name, law, lambda *pair: trace(self.flux, law.variables, *pair), waves, sbp.mesh.dim)
+        if not self._checked:
+            require_sound(name, law, lambda *pair: trace(self.flux, law.variables, *pair), waves, sbp.mesh.dim)
         sweep = (BlendedSweep if self.shocks else PairSweep)(sbp.data, sbp.runner.tiling, pairs(law, sbp.mesh.dim))
         compiled = (BlendedLaw if self.shocks else CompiledLaw)(name, sbp, sweep, conditions, self._source, law, waves)
         compiled.addends += [Viscosity(sbp, law, self._viscous(conditions))] if viscous else []

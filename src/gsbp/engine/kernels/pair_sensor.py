@@ -86,14 +86,16 @@ class Sensor:
                 self._values[k][node] = value
                 self._least[k], self._most[k] = _smaller(self._least[k], value), _larger(self._most[k], value)
                 self._sum[k] += value
-        positive, smooth, blend = self._form.positive, SMOOTH_JUMP / max(min(self._shape) - 1, 1) ** 2, self._floor[0]
+        positive, degree, blend = self._form.positive, max(min(self._shape) - 1, 1), self._floor[0]
+        # Past degree 3, a shock that is smeared over a few cells shows less and less in the top modes.
+        smooth, gain = SMOOTH_JUMP / degree**2, (GAIN if positive else RANGE_GAIN) * max(degree / 3, 1)
         for k, (top, second) in enumerate(self._jumps()):
             inverse = code.constant(size) / self._sum[k] if positive else self._inverse_size.splat(code.lanes)
             rough, second = _larger(top * inverse - smooth, code.constant(0)), second * inverse
             # A jump beside a face hardly shows in the top mode, and a smeared one may not at all. But a smooth field
             # has more of the second mode, so that counts only if the top one does too, or if it is large.
             second = _larger(_smaller(second, SECOND_FACTOR * rough), second - SECOND_FACTOR**2 * smooth)
-            blend = _larger(blend, (rough + SECOND_SHARE * second) * (GAIN if positive else RANGE_GAIN))
+            blend = _larger(blend, (rough + SECOND_SHARE * second) * gain)
             if positive:
                 blend = _larger(blend, 1 - self._least[k] * inverse * (1 / NEAR_ZERO))
         blend = _smaller(blend, code.constant(1))
