@@ -1,5 +1,6 @@
 """Solve on each element alone: by fast diagonalisation, or with a dense matrix. Nothing crosses between elements."""
 
+from collections.abc import Sequence
 from functools import cache, reduce
 
 import numpy as np
@@ -40,16 +41,22 @@ class Smoother:
     def apply(self, inverses: list[Array], residual: Array) -> Array:
         out = np.empty_like(residual) if self._whole else np.zeros_like(residual)
         for (nodes, vectors, _, _), inverse in zip(self._parts, inverses, strict=False):
-            values = residual[nodes].reshape(-1, *map(len, vectors))
-            for axis, V in enumerate(vectors, start=1):
-                values = along(V.T, values, axis)
+            values = _transformed(residual[nodes], [V.T for V in vectors])
             values *= inverse.reshape(values.shape)
-            for axis, V in enumerate(vectors, start=1):
-                values = along(V, values, axis)
+            values = _transformed(values, vectors)
             out[nodes] = values.ravel()
         for (nodes, _, P), inverse in zip(self._rough, inverses[len(self._parts) :], strict=True):
             out[nodes] = (inverse @ residual[nodes].reshape(*P.shape, 1)).ravel()
         return out
+
+
+def _transformed(values: Array, matrices: Sequence[Array]) -> Array:
+    """Each matrix along its axis of the elements."""
+    *others, last = matrices
+    values, after = values.reshape(-1, len(last)) @ last.T, len(last)
+    for matrix in others[::-1]:
+        values, after = matrix @ values.reshape(-1, len(matrix), after), after * len(matrix)
+    return values
 
 
 @cache
