@@ -144,7 +144,7 @@ def candidates(solve: Solve, degrees: list[int], target: float) -> Iterator[tupl
 
 def main(options: argparse.Namespace) -> None:
     programs = {
-        "gsbp": ("gsbp", ours, [19, 17, 15, 13, 11, 9, 7]),
+        "gsbp": ("gsbp", ours, [17, 15, 13, 11, 9, 7]),
         "scikit-fem, PyAMG": ("skfem", scikit_fem, [10, 9, 8, 7, 6, 5, 4]),
         "scikit-fem, SuperLU": ("skfem", partial(scikit_fem, multigrid=False), [10, 9, 8, 7, 6, 5, 4]),
         "NGSolve": ("ngsolve", ngsolve, [16, 14, 12, 10, 8, 6]),
@@ -163,7 +163,9 @@ def main(options: argparse.Namespace) -> None:
         for (name, degree, cells), seconds in times.items():
             size, error = runs[name, degree, cells]()
             row = {"k": problem.k, "program": name, "degree": degree, "cells": f"{cells}²", "unknowns": size}
-            rows.append(row | {"error": f"{error():.1e}", "ms": 1e3 * seconds, "ratio": seconds / next(iter(times.values()))})
+            rows.append(
+                row | {"error": f"{error():.1e}", "ms": 1e3 * seconds, "ratio": seconds / next(iter(times.values()))}
+            )
     show(rows)
     if missing := {module for module, _, _ in programs.values() if not find_spec(module)}:
         print(f"\nNot installed: {', '.join(sorted(missing))}")

@@ -7,9 +7,11 @@ import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.engine.forms.scheme import Derivative, Scheme, TracedScheme
+from gsbp.engine.forms.splitting import split
 from gsbp.engine.kernels.differences import DifferenceForm
 from gsbp.engine.kernels.form import Traces
 from gsbp.engine.plan.difference_sweep import DifferenceSweep
+from gsbp.engine.plan.laplace_sweeps import fused_sweeps
 from gsbp.engine.plan.plan import Pass, Plan, Stage
 from gsbp.engine.plan.tiling import aligned_zeros
 from gsbp.engine.runner import Runner
@@ -29,10 +31,14 @@ class LaplaceSweeps:
         ones, axes = np.ones(data.layout.size), range(data.dim if data.coupling == "rescaled" else 0)
         drift: Sequence[Array | float] = [derivative(runner, Boundary(data), k).matvec(ones) for k in axes]
         drift = drift or [0] * data.dim
+        flux, divergence = (TracedScheme(scheme(terms, drift), data) for scheme in (_flux, _divergence))
+        fused = not runner.tiling.blocks and data.coupling == "mortar"
         self.flux, self.divergence = (
-            runner.sweep(TracedScheme(scheme(terms, drift), data)) for scheme in (_flux, _divergence)
+            fused_sweeps(data, runner.tiling, split(flux, data), split(divergence, data), terms.kappa)
+            if fused
+            else (runner.sweep(flux), runner.sweep(divergence))
         )
-        self._fluxes = aligned_zeros(data.dim, data.layout.size)
+        self._fluxes = aligned_zeros(data.dim, 0 if fused else data.layout.size)
         self._remainder = (_remainder(runner, terms), aligned_zeros(data.layout.size)) if runner.tiling.blocks else None
         self.plan = Plan(runner.tiling)
 
