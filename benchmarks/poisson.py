@@ -147,7 +147,7 @@ def main(options: argparse.Namespace) -> None:
         "gsbp": ("gsbp", ours, [17, 15, 13, 11, 9, 7]),
         "scikit-fem, PyAMG": ("skfem", scikit_fem, [10, 9, 8, 7, 6, 5, 4]),
         "scikit-fem, SuperLU": ("skfem", partial(scikit_fem, multigrid=False), [10, 9, 8, 7, 6, 5, 4]),
-        "NGSolve": ("ngsolve", ngsolve, [16, 14, 12, 10, 8, 6]),
+        "NGSolve": ("ngsolve", ngsolve, [12, 10, 8, 7, 6, 5, 4]),
     }
     rows, target = [], 1e-3 if options.quick else 1e-8
     for problem in map(Problem, [1] if options.quick else [1, 3]):

@@ -9,9 +9,6 @@ from gsbp import finite_difference, gauss
 from gsbp.engine.tracing.analysis import evaluated
 from gsbp.engine.tracing.expression import inputs
 from gsbp.engine.tracing.tangents import tangents
-from gsbp.operators.dissipation import dissipation
-from gsbp.operators.interior import Damping
-from gsbp.schemes.damping import damp_inside_blocks
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +24,7 @@ def block():
 
 def test_the_operator_is_its_matrix_and_only_takes_energy(mixed, random):
     u, speed = random.normal(size=mixed.size), 2 + mixed.x[0]
-    R = dissipation(mixed.runner, speed, interior=0.5)
+    R = mixed.dissipation(speed, interior=0.5)
     assert_close(R @ u, R.tosparse() @ u)
     assert_close(R.T @ u, R.tosparse().T @ u)
     assert np.array_equal(pickle.loads(pickle.dumps(R)) @ u, R @ u)
@@ -40,7 +37,7 @@ def test_the_operator_is_its_matrix_and_only_takes_energy(mixed, random):
 @pytest.mark.parametrize("order", [2, 4, 6, 8])
 def test_it_damps_the_shortest_wave_at_speed_over_spacing_and_spares_polynomials(order):
     sbp = gsbp.discretize(gsbp.box((1,), (0, 4)), finite_difference(order, 41))
-    R, wave = dissipation(sbp.runner, [-3.0], interior=0.5), (-1.0) ** np.arange(41)
+    R, wave = sbp.dissipation([-3.0], interior=0.5), (-1.0) ** np.arange(41)
     assert (R @ wave)[10:-10] == pytest.approx(0.5 * 3 / 0.1 * wave[10:-10])
     assert np.abs(R @ (sbp.x[0] / 4) ** (order // 2)).max() < 1e-13
 
@@ -48,7 +45,7 @@ def test_it_damps_the_shortest_wave_at_speed_over_spacing_and_spares_polynomials
 def test_a_linear_equation_gets_the_same_terms_and_keeps_its_source(mixed, random):
     u, velocity = random.normal(size=mixed.size), (1 + mixed.x[1] ** 2, 0.5)
     plain, damped = (gsbp.Advection(mixed, velocity, source=2, interior_dissipation=s) for s in (0, 0.5))
-    inside = dissipation(mixed.runner, velocity, interior=0.5) - mixed.dissipation(velocity)
+    inside = mixed.dissipation(velocity, interior=0.5) - mixed.dissipation(velocity)
     assert_close(damped.rhs(0, u), plain.rhs(0, u) - inside @ u)
     assert_close(damped.rhs(0, u), damped.tosparse() @ u + 2)
 
@@ -64,12 +61,8 @@ def test_acoustics_loses_its_own_energy_where_the_density_varies(block, random):
 
 
 def interior_rates(law, u):
-    compiled, (plain, damped) = law.compiled(), np.empty((2, *u.shape))
-    compiled.apply(u, plain, None)
-    damping = Damping(compiled.count, compiled.law.fields, law.speed, entropy=compiled.law)
-    damp_inside_blocks(compiled, 1.0, damping)
-    compiled.apply(u, damped, None)
-    return damped - plain
+    plain, law.interior_dissipation = law.rhs(0, u), 1
+    return law.rhs(0, u) - plain
 
 
 @pytest.mark.parametrize("spread", [0.1, 5])
@@ -84,14 +77,14 @@ def test_a_gas_in_si_units_loses_entropy_and_keeps_its_mass(block, random, sprea
 def test_small_waves_of_a_gas_are_damped_like_a_scalar(block, random):
     gas = gsbp.Euler(block)
     waves = 1e-6 * random.normal(size=(4, block.size))
-    inside = dissipation(block.runner, np.sqrt(1.4), interior=1) - block.dissipation(np.sqrt(1.4))
+    inside = block.dissipation(np.sqrt(1.4), interior=1) - block.dissipation(np.sqrt(1.4))
     assert interior_rates(gas, gas.state(1, 0, 1) + waves) == pytest.approx(-(inside @ waves), abs=1e-9)
 
 
 def test_a_lake_stays_at_rest(block, random):
     bottom = random.uniform(0, 0.9, block.size)
-    lake = gsbp.ShallowWater(block, bottom=bottom)
-    assert np.abs(interior_rates(lake, np.array([1 - bottom, 0 * bottom, 0 * bottom]))).max() < 1e-13
+    u, lake = np.array([1 - bottom, 0 * bottom, 0 * bottom]), gsbp.ShallowWater(block, bottom=bottom)
+    assert np.abs(interior_rates(lake, u)).max() < 1e-13
 
 
 def test_tangents_are_difference_quotients():
@@ -122,4 +115,4 @@ def test_bad_input_is_refused(block):
     with pytest.raises(gsbp.GsbpError, match="interior_dissipation must lie from 0 to 1"):
         gsbp.Burgers(block, interior_dissipation=-0.1)
     with pytest.raises(gsbp.GsbpError, match="interior must lie from 0 to 1"):
-        dissipation(block.runner, 1.0, interior=2)
+        block.dissipation(1.0, interior=2)
