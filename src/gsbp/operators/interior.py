@@ -62,7 +62,7 @@ class InteriorDissipation:
     """An addend to an equation's rates. `degree` says how it scales with the state, and whether it is linear."""
 
     def __init__(self, runner: Runner, strength: float, damping: Damping) -> None:
-        self._runner, self._strength, self._damping, count = runner, strength, damping, damping.variables
+        self._runner, self.strength, self._damping, count = runner, strength, damping, damping.variables
         u, middle, du = (inputs(count + len(damping.arrays)) for _ in range(3))
         scale, *n = inputs(1 + runner.data.dim)
         masses, middle_masses = (
@@ -113,7 +113,7 @@ class InteriorDissipation:
         M, weights = group.gather(self._runner.data.M), {}
         for axis, operator in enumerate(group.operators):
             if not operator.spectral and (order := operator.degree + 1) < operator.size:
-                scale = np.full(M.shape[2:], self._strength / 4**order)
+                scale = np.full(M.shape[2:], self.strength / 4**order)
                 weights[axis, order] = np.array([scale, *(M[axis] * group.weights(without=axis))])
         return weights
 
