@@ -42,3 +42,25 @@ studies:
     <<: *weave
     title: Weave, upwind interfaces
     equation: *upwind
+
+  euler_central: &euler
+    <<: *weave
+    title: Euler on the weave, central interfaces
+    levels: [2, 3, 4, 6, 8, 12, 16, 24]
+    equation: &vortex
+      name: euler
+      # An isentropic vortex in a stream. At the sides it has decayed to 1e-9.
+      exact:
+        - (1 - 0.1 * exp(-50 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2)))^2.5
+        - 1 - sqrt(35) * (y + 0.1 - t) * exp(-25 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2))
+        - 1 + sqrt(35) * (x + 0.1 - t) * exp(-25 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2))
+        - (1 - 0.1 * exp(-50 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2)))^3.5
+      end_time: 0.2
+      upwind: false
+
+  euler_upwind:
+    <<: *euler
+    title: Euler on the weave, upwind interfaces
+    equation:
+      <<: *vortex
+      upwind: true

@@ -53,7 +53,7 @@ def test_the_schema_is_a_valid_schema_and_the_manual_has_every_key():
         inner = [*rule.get("properties", {}).values(), rule.get("items"), rule.get("additionalProperties")]
         return {*rule.get("properties", ())}.union(*(keys(part) for part in inner if isinstance(part, dict)))
 
-    manual = (ROOT / "docs/studies.md").read_text()
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("studies.md", "study_equations.md"))
     assert not {key for key in keys(schema()) if f"`{key}`" not in manual}
 
 
@@ -296,6 +296,7 @@ def test_an_edit_to_an_included_file_changes_the_study(load, tmp_path):
 
 def test_every_equation_of_the_schema_has_its_file_and_every_key_an_owner():
     keys = schema()["properties"]["studies"]["additionalProperties"]["properties"]["equation"]["properties"]
-    owned = {key for name in keys["name"]["enum"] for key in kind_of({"name": name}).keys}
-    assert set(keys) - owned == {"name", "exact", "end_time", "upwind", "step_fraction"}
+    names = [*schema()["$defs"]["equation_name"]["enum"], "file.py:Class"]
+    owned = {key for name in names for key in kind_of({"name": name}).keys}
+    assert set(keys) - owned == {"name", "exact", "end_time", "tolerance"}
     assert owned <= set(keys)

@@ -30,6 +30,7 @@ def value(text, x=X, y=Y):
         ("ln(e) + arctan(x)", 1 + math.atan(X)),
         ("atan2(y, x) + min(x, y) - max(x, y)", math.atan2(Y, X) + X - Y),
         ("x +\n  y", 1),
+        ("where(x < 0.1, 1, 0.2 < x and y > 0.5, 2, x < 1, 3, 4) + where(x > 1, log(-x), 10)", 12),
     ],
 )
 def test_a_formula_means_what_it_does_on_paper(text, expected):
@@ -62,7 +63,9 @@ def test_conditions(text, expected):
         ("(lambda: x)()", "cannot hold"),
         ("'x' * 2", "cannot hold"),
         ("1j * x", "cannot hold"),
-        ("x < 1", "cannot hold"),
+        ("x < 1", r"Write where\(x < 1, 1, 0\)"),
+        ("where(x < 1, 2)", "a last value"),
+        ("where(x, 1, 2)", "not a condition"),
         ("sqrt(-1) * x", "no finite real value"),
         ("1 / 0 + x", "no finite real value"),
         ("9^9^9^9", "no finite real value"),
@@ -111,6 +114,12 @@ def test_derivatives_match_difference_quotients(name):
     text = "x^y / 3 + 2^x + x^2.5" if name == "power" else f"x * {name}({arguments})"
     derived = formula([derivative(expression(parse(text, XY)), "x")], XY)
     assert value(derived) == pytest.approx((value(text, x=X + 1e-6) - value(text, x=X - 1e-6)) / 2e-6, rel=1e-8)
+
+
+@pytest.mark.parametrize("test", ["x < y", "not x >= y", "0 < x < 1 or y > 2", "1 < 2"])
+def test_a_piecewise_formula_is_differentiated_piece_by_piece(test):
+    u = expression(parse(f"x * where({test}, x^2, y) + where(x > y, sin(x), 5)", XY))
+    assert value(formula([derivative(derivative(u, "x"), "x")], XY)) == pytest.approx(6 * X)
 
 
 def test_numbers_keep_every_digit_through_sympy():

@@ -76,7 +76,7 @@ def test_the_report_keeps_users_text_as_text(tmp_path):
     for name in ("mesh", "exact", "error", "convergence"):
         (tmp_path / f"a/figures/{name}.png").touch()
     study = {"name": "a", "folder": "a", "title": TITLE, "coupling": "mortar", "problem": {"function": "x"}}
-    study |= {"published": None, "compare_with": None, "cases": {}}
+    study |= {"published": None, "compare_with": None, "cases": {}, "norm": "max_error"}
     write_report([study], {"name": '"><script>', "text": f"# </pre>{TITLE}"}, tmp_path / "report.html")
     page = Text((tmp_path / "report.html").read_text())
     assert page.text.count(TITLE) == 3

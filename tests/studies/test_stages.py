@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.image import imread
+from studying import converged, own_study
 
 import gsbp
 from gsbp.cli import main
-from gsbp.storage.stored import save_mesh
 from gsbp.studies import resources
 from gsbp.studies.config.load import load_config
 from gsbp.studies.csv_files import write_csv
@@ -21,31 +21,11 @@ from gsbp.studies.launching import shipped_configs
 from gsbp.studies.pages.field_figures import draw_errors, draw_exact, draw_mesh
 from gsbp.studies.published import published_errors
 from gsbp.studies.stages.meshes import build_mesh
-from gsbp.studies.stages.operators import assemble
 from gsbp.studies.stages.problems import coefficient
-from gsbp.studies.stages.rates import average_rate, write_convergence
-from gsbp.studies.stages.runs import differentiate, integrate
+from gsbp.studies.stages.rates import average_rate
 from gsbp.studies.stages.time_error import judge_time_errors
 
 CONFIG = Path(__file__).parents[2] / "config"
-
-
-def converged(study, folder, levels=(1, 2), keep=lambda case: True):
-    cases = [case for case in study.cases.values() if case.level in levels and keep(case)]
-    for case in cases:
-        mesh, operator = folder / f"mesh{case.mesh_level}.nc", folder / "operator.nc"
-        if not mesh.exists():
-            save_mesh(mesh, build_mesh(study.mesh, case.mesh_level))
-        assemble(mesh, case.operator, study.coupling, operator, folder / "checks.nc")
-        (integrate if study.solves else differentiate)(operator, study.problem, folder / f"{case.name}.nc")
-    runs = [folder / f"{case.name}.nc" for case in cases]
-    write_convergence([case.row for case in cases], runs, study.published, folder / "table.csv")
-    return pd.read_csv(folder / "table.csv")
-
-
-def own_study(folder, text):
-    (folder / "mine.yaml").write_text(f"studies:\n  mine: {{{text}}}")
-    return load_config(folder / "mine.yaml").studies["mine"]
 
 
 def test_operator_accuracy_has_the_published_values(tmp_path):
@@ -200,8 +180,8 @@ def test_acoustics_converges_in_a_medium_that_varies(tmp_path, medium):
 
 def test_a_coefficient_that_jumps_at_a_face_takes_each_elements_side():
     sbp = gsbp.discretize(gsbp.box((2,)), gsbp.lobatto(1))
-    assert coefficient("3 + sign(x)", sbp).tolist() == [2, 2, 4, 4]
-    assert coefficient("3 + x", sbp).tolist() == [2, 3, 3, 4]
+    assert coefficient("3 + sign(x)", sbp)(*sbp.x).tolist() == [2, 2, 4, 4]
+    assert coefficient("3 + x", sbp)(*sbp.x).tolist() == [2, 3, 3, 4]
 
 
 def test_a_mesh_file_is_joined_where_it_says_that_it_is_periodic(needs_gmsh, tmp_path, capsys):

@@ -3,6 +3,7 @@ rule field_figures:
     input:
         operators=sweep.files("operators", pictured=True),
         runs=sweep.files("runs", pictured=True),
+        final=sweep.final_operators,
     output:
         mesh=figure("mesh"),
         exact=figure("exact"),

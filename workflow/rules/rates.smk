@@ -19,5 +19,6 @@ rule rates:
     params:
         rows=sweep.rows(),
         published=sweep.of_study("published"),
+        norm=sweep.of_study("norm"),
     script:
         "../scripts/rates.py"

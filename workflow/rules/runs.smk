@@ -53,3 +53,12 @@ rule integrate:
         step_divisor=step_divisor,
     script:
         "../scripts/integrate.py"
+
+
+# It also stores the operator that it ends on.
+use rule integrate as integrate_adapting with:
+    output:
+        run="results/{study}/{runs}/{case}.nc",
+        final="results/{study}/{runs}/final/{case}.nc",
+    wildcard_constraints:
+        study=sweep.folders(solving=True, adapting=True),

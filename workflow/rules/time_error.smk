@@ -17,12 +17,14 @@ rule compare_steps:
         work_ms=500,
     params:
         rows=sweep.rows(),
+        norm=sweep.of_study("norm"),
+        problem=sweep.of_study("problem"),
     script:
         "../scripts/compare_steps.py"
 
 
 rule judge_steps:
-    """Fail unless every time error is under 0.1 % of the spatial error."""
+    """Fail unless every time error is small beside the spatial error."""
     input:
         tables=sweep.time_error_tables,
     output:

@@ -6,4 +6,4 @@ with job(snakemake) as (inputs, outputs, params):  # noqa: F821
     plane = plane_of(inputs.operators[0], params.problem)
     draw_mesh(inputs.operators[0], plane, outputs.mesh)
     draw_exact(inputs.operators[0], params.problem, plane, outputs.exact)
-    draw_errors(params.rows, inputs.operators, inputs.runs, plane, outputs.error)
+    draw_errors(params.rows, inputs.final, inputs.runs, plane, outputs.error, params.problem)

@@ -1,6 +1,7 @@
 """Derivatives and source terms, derived with sympy and handed on as formulas."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import sympy
@@ -9,7 +10,7 @@ from sympy.printing import StrPrinter
 
 from gsbp.arrays import Array
 from gsbp.errors import GsbpError
-from gsbp.studies.formulas import ARITHMETIC, Tree, parse
+from gsbp.studies.formulas import ARITHMETIC, LOGIC, Tree, parse
 
 _LARGEST_WHOLE_EXPONENT = 64
 
@@ -32,8 +33,31 @@ class _Abs(sympy.Function):
         return f"abs({printer.doprint(self.args[0])})"
 
 
-_OWN = {
+class _Where(sympy.Function):
+    """sympy's Piecewise solves and merges its conditions, which can take forever."""
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        test, first, second = self.args
+        first, second = first.diff(symbol), second.diff(symbol)
+        return first if first == second else _Where(test, first, second)
+
+    def _sympystr(self, printer: StrPrinter) -> str:
+        return f"where({', '.join(map(printer.doprint, self.args))})"
+
+
+class _Test(sympy.Function):
+    """A part of a condition. Its first argument names the operation."""
+
+    def _sympystr(self, printer: StrPrinter) -> str:
+        word, *sides = self.args
+        texts = [f"({printer.doprint(side)})" for side in sides]
+        return f" {word} ".join(texts) if texts[1:] else f"{word} {texts[0]}"
+
+
+_OWN: dict[str, Callable[..., Expr]] = {
     **ARITHMETIC,
+    **{word: partial(_Test, sympy.Symbol(word)) for word in LOGIC},
+    "where": _Where,
     "abs": _Abs,
     "sign": _Sign,
     "min": lambda a, b: (a + b - _Abs(a - b)) / 2,

@@ -32,8 +32,8 @@ FUNCTIONS: dict[str, np.ufunc] = {
     "min": np.minimum,
     "max": np.maximum,
 }
-_LOGIC = {"<": np.less, "<=": np.less_equal, "and": np.logical_and, "or": np.logical_or, "not": np.logical_not}
-_OPERATIONS = ARITHMETIC | FUNCTIONS | _LOGIC
+LOGIC = {"<": np.less, "<=": np.less_equal, "and": np.logical_and, "or": np.logical_or, "not": np.logical_not}
+_OPERATIONS = ARITHMETIC | FUNCTIONS | LOGIC | {"where": np.where}
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 _SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _TYPOGRAPHY = str.maketrans(
@@ -75,6 +75,12 @@ def evaluate(tree: Tree, values: dict[str, Array]) -> Value:
         return value(tree)
 
 
+def pointwise(text: str, variables: Sequence[str]) -> Callable[..., Value]:
+    """`f(x, y, ...)` without a look at its values, so that it can be traced and compiled."""
+    tree = parse(text, variables, limit=np.inf)
+    return lambda *arguments: evaluate(tree, dict(zip(variables, arguments, strict=True)))
+
+
 def as_function(text: str, variables: Sequence[str], *, condition: bool = False) -> Callable[..., Array]:
     """`f(x, y, ...)` on arrays, for a formula that was checked when the config was read."""
     tree = parse(text, variables, condition=condition, limit=np.inf)
@@ -114,10 +120,20 @@ def _number(node: ast.expr, variables: Sequence[str]) -> Tree:
             return _folded(node, "*", -1.0 if isinstance(sign, ast.USub) else 1.0, _number(operand, variables))
         case ast.BinOp(left=left, op=symbol, right=right) if type(symbol) in _SYMBOLS:
             return _folded(node, _SYMBOLS[type(symbol)], _number(left, variables), _number(right, variables))
+        case ast.Call(func=ast.Name(id="where"), args=arguments, keywords=[]):
+            if len(arguments) < 3 or len(arguments) % 2 == 0:
+                raise GsbpError("where takes a condition and a value, any more such pairs, and a last value.")
+            tree = _number(arguments[-1], variables)
+            for test, piece in zip(arguments[-3::-2], arguments[-2::-2], strict=True):
+                tree = ("where", _condition(test, variables), _number(piece, variables), tree)
+            return tree
+        case ast.Compare():
+            raise GsbpError(f"A formula cannot hold {_shown(node)!r} as a number. Write where({_shown(node)}, 1, 0).")
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             name = "log" if name == "ln" else name.replace("arc", "a")
             if name not in FUNCTIONS:
-                raise GsbpError(f"The formula calls the unknown function {name!r}. {nearest(name, FUNCTIONS)}")
+                known = [*FUNCTIONS, "where"]
+                raise GsbpError(f"The formula calls the unknown function {name!r}. {nearest(name, known)}")
             if len(arguments) != FUNCTIONS[name].nin:
                 raise GsbpError(f"{name} takes {FUNCTIONS[name].nin} argument(s), not {len(arguments)}.")
             return _folded(node, name, *(_number(argument, variables) for argument in arguments))

@@ -8,6 +8,7 @@ from typing import Any
 Spec = dict[str, Any]
 
 FINITE_DIFFERENCE = "finite_difference"
+NORMS = {"max_error": "maximum error", "l2_error": "L2 error", "l1_error": "L1 error"}
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,18 @@ class Study:
 
     @property
     def solves(self) -> bool:
-        """Whether it integrates in time."""
+        """Whether it has an equation."""
         return "exact" in self.problem
+
+    @property
+    def norm(self) -> str:
+        """The error that gets the rates. At a jump, the largest error does not fall."""
+        return "l1_error" if {"shocks", "riemann"} & set(self.problem) else "max_error"
 
     @property
     def outline(self) -> Spec:
         """What the report needs besides the result files."""
-        names = ("name", "folder", "title", "coupling", "problem", "published", "compare_with")
+        names = ("name", "folder", "title", "coupling", "problem", "published", "compare_with", "norm")
         mesh_levels = {name: case.mesh_level for name, case in self.cases.items()}
         return {name: getattr(self, name) for name in names} | {"cases": mesh_levels}
 

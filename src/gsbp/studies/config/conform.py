@@ -18,17 +18,22 @@ from gsbp.studies.formulas import nearest, parse
 from gsbp.studies.study import Spec
 
 MAX_VALUES = 50_000
+# The key of a condition that holds on every boundary, and of an argument that is given without its name.
+UNNAMED = ""
 
+_FORMULAS = {"type": "array", "items": {"type": "string", "format": "formula"}}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _LIMITS = {
     "minimum": "It must be at least {}, not {:g}.",
     "maximum": "It must be at most {}, not {:g}.",
     "exclusiveMinimum": "It must be more than {}, not {:g}.",
+    "exclusiveMaximum": "It must be less than {}, not {:g}.",
     "minItems": "It needs at least {} value(s).",
     "maxItems": "It takes at most {} values.",
     "minProperties": "It needs at least {} entry.",
     "minLength": "It cannot be empty.",
     "maxLength": "It takes at most {} characters.",
+    "anyOf": "Name a file and its class, as in law.py:Cubic.",
     "enum": "It must be one of {}.",
 }
 
@@ -71,6 +76,13 @@ class _Reader:
     def value(self, node: yaml.Node, rule: Spec, place: Place) -> object:
         self.step(place, 1 + len(node.value) // 100)
         place.lines.setdefault(place.keys, node.start_mark.line + 1)
+        single = isinstance(node, yaml.ScalarNode)
+        if rule.get("format") == "condition":
+            return self.condition(node, place)
+        if rule.get("format") == "boundaries" and single:
+            return {UNNAMED: self.condition(node, place)}
+        if rule.get("format") == "parameter":
+            return self.value(node, {"type": "string"} if single else _FORMULAS, place)
         if rule.get("type") == "object":
             return self.mapping(node, rule, place)
         if rule.get("type") == "array":
@@ -81,6 +93,17 @@ class _Reader:
             raise place.error("This takes a single value. If it is text with a colon or brackets, put it in quotes.")
         with place.blamed():
             return _scalar(node.value.strip(), rule)
+
+    def condition(self, node: yaml.Node, place: Place) -> Spec:
+        """`wall`, `{outflow: 1}` and `{outflow: {pressure: 1}}`, all as `{word: {argument: formulas}}`."""
+        if isinstance(node, yaml.ScalarNode):
+            return {_word(node.value): {}}
+        if not isinstance(node, yaml.MappingNode) or len(pairs := self.pairs(node, None, place)) != 1:
+            raise place.error("A condition is one word, such as wall, or one with its data: {outflow: {pressure: 1}}.")
+        ((word, (_, child)),) = pairs.items()
+        if isinstance(child, yaml.MappingNode):
+            return {_word(word): self.mapping(child, {"additionalProperties": _FORMULAS}, place / _word(word))}
+        return {_word(word): {UNNAMED: self.value(child, _FORMULAS, place)} if child.value else {}}
 
     def mapping(self, node: yaml.Node, rule: Spec, place: Place) -> Spec:
         known = rule.get("properties")
@@ -121,6 +144,16 @@ def _word(text: str) -> str:
     return re.sub(r"[\s-]+", "_", text.strip().lower())
 
 
+def _choice(text: str, choices: list[str | bool], hint: str = "") -> str | bool:
+    for choice in choices:
+        if choice is as_flag(text) or str(choice).replace("_", "") == _word(text).replace("_", ""):
+            return choice
+    words = [choice for choice in choices if isinstance(choice, str)]
+    if len(words) < len(choices):
+        raise GsbpError(f"{text!r} is not true or false, nor {' or '.join(words)}. Write one of those.")
+    raise GsbpError(f"Unknown value {text!r}. {nearest(text, words)}{hint}")
+
+
 def _scalar(text: str, rule: Spec) -> str | float | None:
     kind = rule.get("type")
     if kind == "string":
@@ -129,11 +162,10 @@ def _scalar(text: str, rule: Spec) -> str | float | None:
         if as_flag(text) is None:
             raise GsbpError(f"{text!r} is not true or false. Write one of the two.")
         return as_flag(text)
+    if rule.get("format") == "equation":
+        return text if ".py" in text else _choice(text, rule["anyOf"][0]["enum"], " Or give your own: file.py:Class.")
     if kind is None:
-        for choice in rule["enum"]:
-            if choice.replace("_", "") == _word(text).replace("_", ""):
-                return choice
-        raise GsbpError(f"Unknown value {text!r}. {nearest(text, rule['enum'])}")
+        return _choice(text, rule["enum"])
     if kind == "integer" and (ends := as_range(text)) and ends[0] <= ends[1]:
         raise GsbpError(f"{text!r} is a range, and this takes one number. Only levels, degree and order take ranges.")
     try:

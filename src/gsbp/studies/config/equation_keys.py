@@ -1,13 +1,15 @@
 """The keys of an `equation` section, read as an equation's file needs them. A mistake names its line."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sympy import Expr
 
 from gsbp.mesh.mesh import Mesh
-from gsbp.studies.calculus import derivative, expression
+from gsbp.studies.calculus import derivative, expression, formula
+from gsbp.studies.config.conform import UNNAMED, as_flag
 from gsbp.studies.config.document import Place
+from gsbp.studies.equations.kind import Argument
 from gsbp.studies.formulas import nearest, parse
 from gsbp.studies.study import Spec
 
@@ -26,25 +28,50 @@ class EquationKeys:
             raise (self.place / key).error(f"The {key} needs {count} on this mesh, one for each axis.")
         return components
 
-    def positive(self, key: str) -> float | str:
-        """A positive number, or a formula in space."""
+    def scalar(self, key: str, default: float | None = None, variables: Sequence[str] = ()) -> float | str:
+        """A number, or a formula in space or in `variables`."""
+        if key not in self.values:
+            if default is None:
+                raise self.place.error(f"The equation {self.values['name']} needs its {key}. Add it.")
+            return default
         with (self.place / key).blamed():
-            tree = parse(self.values[key], self.axes)
-        if isinstance(tree, float) and tree <= 0:
-            raise (self.place / key).error(f"It must be more than 0, not {tree:g}.")
+            tree = parse(self.values[key], variables or self.axes)
         return tree if isinstance(tree, float) else self.values[key]
 
-    def by_boundary(self, key: str, mesh: Mesh, default: str = "exact") -> dict[str, str]:
-        """A condition for each boundary."""
-        names, conditions = mesh.boundary_names, self.values.get(key)
-        if conditions is None:
-            return dict.fromkeys(names, default)
-        for name in conditions:
+    def positive(self, key: str, default: float | None = None, variables: Sequence[str] = ()) -> float | str:
+        """The same, where a number must be positive."""
+        if isinstance(value := self.scalar(key, default, variables), float) and value <= 0:
+            raise (self.place / key).error(f"It must be more than 0, not {value:g}.")
+        return value
+
+    def parameters(self) -> Spec:
+        """Each is a number, a flag, a word, `{"formula": text}`, or a list of these."""
+
+        def typed(text: str) -> object:
+            if text.isidentifier() and text.lower() not in (*self.axes, "t", "pi", "π", "e"):
+                return text if as_flag(text) is None else as_flag(text)
+            if not isinstance(tree := parse(text, self.axes), float):
+                return {"formula": text}
+            return int(tree) if text.lstrip("+-").isdigit() else tree
+
+        found = {}
+        for name, value in sorted(self.values.get("parameters", {}).items()):
+            with (self.place / "parameters" / name).blamed():
+                found[name] = [typed(text.strip()) for text in value] if isinstance(value, list) else typed(value)
+        return found
+
+    def conditions(self, mesh: Mesh, known: Mapping[str, Mapping[str, Argument]]) -> Spec:
+        """For each boundary, a word of `known`, or `[word, {argument: formulas}]`. The default is the first word."""
+        names, place = mesh.boundary_names, self.place / "boundaries"
+        given = self.values.get("boundaries", {UNNAMED: {next(iter(known)): {}}})
+        if UNNAMED in given:
+            return dict.fromkeys(names, self._condition(given[UNNAMED], known, place))
+        for name in given:
             if name not in names:
-                raise (self.place / key / name).error(f"The mesh has no boundary {name!r}. {nearest(name, names)}")
-        if missing := ", ".join(name for name in names if name not in conditions):
-            raise (self.place / key).error(f"These boundaries have no condition: {missing}. Give one to each.")
-        return {name: conditions[name] for name in names}
+                raise (place / name).error(f"The mesh has no boundary {name!r}. {nearest(name, names)}")
+        if missing := ", ".join(name for name in names if name not in given):
+            raise place.error(f"These boundaries have no condition: {missing}. Give one to each.")
+        return {name: self._condition(given[name], known, place / name) for name in names}
 
     def fields(self, key: str, timed: bool = False) -> list[Expr]:
         """A key's numbers or formulas, for sympy. Only `timed` ones may hold `t`."""
@@ -59,3 +86,32 @@ class EquationKeys:
     def divergence(self, v: Sequence[Expr]) -> list[Expr]:
         """Its terms, which stay apart so that their cancelling can be seen."""
         return [derivative(component, axis) for component, axis in zip(v, self.axes, strict=True)]
+
+    def text(self, terms: Sequence[Expr]) -> str:
+        """The formula of a sum that is derived from the exact solution."""
+        with (self.place / "exact").blamed():
+            return formula(terms, (*self.axes, "t"))
+
+    def source(self, u: Sequence[Expr], terms: Sequence[Sequence[Expr]]) -> list[str]:
+        """For each unknown, its time derivative plus its `terms`."""
+        return [self.text([derivative(own, "t"), *others]) for own, others in zip(u, terms, strict=True)]
+
+    def _condition(self, given: Spec, known: Mapping[str, Mapping[str, Argument]], place: Place) -> str | list[object]:
+        ((written, data),) = given.items()
+        word = next((word for word in known if word.lower().replace("_", "") == written.replace("_", "")), None)
+        if word is None:
+            raise place.error(f"Unknown value {written!r}. {nearest(written, known)}")
+        arguments, found = known[word], {}
+        if data and not arguments:
+            raise place.error(f"The condition {word} takes no data. Write the word alone.")
+        spelled = {name.lower(): name for name in arguments} | {UNNAMED: next(iter(arguments), UNNAMED)}
+        for key, formulas in data.items():
+            if (name := key if key in arguments else spelled.get(key.lower())) is None:
+                raise (place / written / key).error(f"{word} takes no {key!r}. {nearest(key, arguments)}")
+            with (place / written / key).blamed():
+                found[name] = arguments[name].checked(name, formulas, self.axes)
+        for name, argument in arguments.items():
+            if argument.required and name not in found:
+                with place.blamed():
+                    found[name] = argument.checked(name, ["exact"], self.axes)
+        return [word, dict(sorted(found.items()))] if found else word

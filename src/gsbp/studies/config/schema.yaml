@@ -5,7 +5,7 @@ required: [studies]
 additionalProperties: false
 $defs:
   # Each has a file of that name in gsbp/studies/equations.
-  equation_name: &equation_name {enum: [advection, burgers, acoustics]}
+  equation_name: &equation_name {enum: [advection, burgers, acoustics, euler, navier_stokes, shallow_water, diffusion]}
 properties:
   max_memory_gb: {type: number, exclusiveMinimum: 0}
   studies:
@@ -58,18 +58,44 @@ properties:
         function: {type: string}
         equation:
           type: object
-          required: [name, exact, end_time]
+          required: [name]
           additionalProperties: false
           properties:
-            name: *equation_name
+            name: {format: equation, anyOf: [*equation_name, {type: string, pattern: '\.py:'}]}
             exact: *formulas
-            end_time: {type: number, exclusiveMinimum: 0}
-            upwind: {type: boolean}
+            riemann:
+              type: object
+              required: [left, right]
+              additionalProperties: false
+              properties: {left: &numbers {type: array, items: {type: number}}, right: *numbers, position: {type: number}}
+            end_time: &positive {type: number, exclusiveMinimum: 0}
+            upwind: {enum: [true, false, roe]}
             step_fraction: {type: number, exclusiveMinimum: 0, maximum: 1}
+            tolerance: &tolerance {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+            shocks: {type: boolean}
+            adapt:
+              type: object
+              required: [levels]
+              additionalProperties: false
+              properties:
+                levels: {type: integer, minimum: 0, maximum: 20}
+                degrees: {type: array, format: ranges, minItems: 1, items: *degree}
+                tolerance: *tolerance
+                max_nodes: *count
+            interior_dissipation: {type: number, minimum: 0}
             velocity: *formulas
-            direction: {type: array, items: {type: number}}
+            direction: *numbers
             speed: {type: string}
             density: {type: string}
-            boundaries: {type: object, additionalProperties: {enum: [exact, wall, nonreflecting]}}
+            gamma: {type: number, exclusiveMinimum: 1}
+            viscosity: {type: string}
+            prandtl: *positive
+            gas_constant: *positive
+            gravity: *positive
+            bottom: {type: string}
+            kappa: {type: string}
+            parameters: {type: object, additionalProperties: {format: parameter, type: [string, array]}}
+            # A condition is a word, or {word: {argument: formulas}}. One condition alone holds everywhere.
+            boundaries: {format: boundaries, type: object, additionalProperties: {format: condition, type: object}}
         published: {enum: [operator_accuracy, advection]}
         compare_with: {type: string}

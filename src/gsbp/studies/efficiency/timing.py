@@ -2,20 +2,18 @@
 
 import time
 from collections.abc import Callable
-from functools import cache
 from math import ceil, inf
 
 import pandas as pd
 
 import gsbp
-from gsbp.arrays import Array
 from gsbp.operators.discretization import Discretization
 from gsbp.stepping.step_size import SURELY_STABLE
 from gsbp.studies.csv_files import write_csv
 from gsbp.studies.stages.meshes import build_mesh
 from gsbp.studies.stages.operators import discretized
-from gsbp.studies.stages.problems import at_nodes, equation_of, error_norms, pointwise_error
-from gsbp.studies.stages.runs import study_stable_step
+from gsbp.studies.stages.problems import error_norms, pointwise_error
+from gsbp.studies.stages.solving import Run
 from gsbp.studies.study import Case, Spec
 
 # The largest step that RK4 surely takes, over `solve`'s own, which is 2 / radius.
@@ -28,7 +26,8 @@ SMALLEST_ERROR = 1e-9
 
 _RUNGS_PER_HALVING = 8
 _MOST_HALVINGS = 8
-_REPEATS = 5
+_REPEATS = 3
+_NORMS = ("max_error", "l2_error")
 
 
 def measure(study: str, mesh: Spec, coupling: str, problem: Spec, cases: list[Spec], path: str) -> None:
@@ -37,11 +36,9 @@ def measure(study: str, mesh: Spec, coupling: str, problem: Spec, cases: list[Sp
     for level in sorted({case["level"] for case in cases}):
         current = [Case(**case) for case in cases if case["level"] == level and case["family"] not in finished]
         trials = [_Trial(discretized(build_mesh(mesh, c.mesh_level), c.operator, coupling), problem) for c in current]
-        steps = [fewest_adequate_steps(trial.errors, trial.stable_steps) for trial in trials]
-        rounds = [[trial.seconds(n) for trial, n in zip(trials, steps, strict=True)] for _ in range(_REPEATS)]
-        for case, trial, n, seconds in zip(current, trials, steps, map(min, zip(*rounds, strict=True)), strict=True):
-            counts = {"nodes": case.nodes, "steps": n, "stable_steps": ceil(trial.stable_steps)}
-            rows.append({"study": study, **case.row, **counts, **trial.errors(n), "seconds": seconds})
+        rounds = [[trial.seconds() for trial in trials] for _ in range(_REPEATS)]
+        for case, trial, seconds in zip(current, trials, map(min, zip(*rounds, strict=True)), strict=True):
+            rows.append({"study": study, **case.row, **trial.row, "seconds": seconds})
             print(rows[-1])
             if seconds > LONGEST_SECONDS or rows[-1]["max_error"] < SMALLEST_ERROR:
                 finished.add(case.family)
@@ -68,24 +65,40 @@ def fewest_adequate_steps(errors: Callable[[int], dict[str, float]], stable_step
 
 
 class _Trial:
-    """One operator on the problem. Set-up and compilation are outside the clock."""
+    """One operator on the problem. Set-up and compilation are outside the clock.
+
+    A run that chooses its own steps, or takes none, is timed as it is. Its `steps` are None.
+    """
 
     def __init__(self, sbp: Discretization, problem: Spec) -> None:
-        self.sbp, self.end, self.equation = sbp, problem["end_time"], equation_of(problem, sbp)
-        self.start, self.exact = at_nodes(problem["exact"], sbp).ravel(), at_nodes(problem["exact"], sbp, self.end)
-        self.stable_steps = max(1.0, self.end / (STABILITY_LIMIT * study_stable_step(self.equation, problem, sbp)))
-        self.errors = cache(self._errors)
+        self._run, self._end = Run(problem, sbp), problem.get("end_time", 0.0)
+        self._outcomes: dict[int | None, Spec] = {}
+        self._limit = self.steps = None
+        if "step_fraction" in problem and "shocks" not in problem:
+            self._limit = max(1.0, self._end / (STABILITY_LIMIT * self._run.stable_step))
+            self.steps = fewest_adequate_steps(self._errors, self._limit)
 
-    def seconds(self, steps: int) -> float:
-        before = time.process_time()
-        self._solve(steps)
+    @property
+    def row(self) -> Spec:
+        return self._outcome(self.steps) | {"stable_steps": self._limit and ceil(self._limit)}
+
+    def seconds(self) -> float:
+        stepping, before = self._stepping(self.steps), time.process_time()
+        self._run.solved(stepping)
         return time.process_time() - before
 
     def _errors(self, steps: int) -> dict[str, float]:
         try:
-            return error_norms(pointwise_error(self._solve(steps), self.exact), self.sbp)
+            return {norm: self._outcome(steps)[norm] for norm in _NORMS}
         except gsbp.BlowUpError:
-            return {"max_error": inf, "l2_error": inf}
+            return dict.fromkeys(_NORMS, inf)
 
-    def _solve(self, steps: int) -> Array:
-        return gsbp.solve(self.equation, self.start, self.end, self.end / steps, progress=False).u
+    def _outcome(self, steps: int | None) -> Spec:
+        if steps not in self._outcomes:
+            result = self._run.solved(self._stepping(steps))
+            norms = error_norms(pointwise_error(result.u, self._run.exact(result)), result.sbp)
+            self._outcomes[steps] = {"nodes": result.sbp.size, "steps": result.steps, **norms}
+        return self._outcomes[steps]
+
+    def _stepping(self, steps: int | None) -> Spec:
+        return {"dt": self._end / steps} if steps else self._run.stepping()

@@ -9,7 +9,8 @@ from matplotlib.ticker import NullLocator
 
 from gsbp.studies.csv_files import read_csv
 from gsbp.studies.pages.drawing import COLORS, MARKERS, panels, save
-from gsbp.studies.study import degree_label, operator_label
+from gsbp.studies.stages.rates import norm_of
+from gsbp.studies.study import NORMS, degree_label, operator_label
 
 
 def draw_convergence(table_path: str, paths: Sequence[str]) -> None:
@@ -24,13 +25,13 @@ def draw_convergence(table_path: str, paths: Sequence[str]) -> None:
             _draw_series(ax, series, operator_label(family), COLORS[number], MARKERS[number])
         levels = sorted(part["level"].unique())
         ax.set(xscale="log", xlabel="level $n$", xlim=(levels[0] / 1.2, levels[-1] * 1.35))
-        ax.set_yscale("log" if (table["max_error"] > 0).any() else "linear")
+        ax.set_yscale("log" if (table[norm_of(table)] > 0).any() else "linear")
         ax.set_title(degree_label(part["family"], degree), fontsize="medium")
         ax.set_xticks(levels, map(str, levels))
         ax.xaxis.set_minor_locator(NullLocator())
         ax.grid(color="0.9")
         if ax.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            ax.set_ylabel("maximum error")
+            ax.set_ylabel(NORMS[norm_of(table)])
     entries = {label: line for ax in axes for line, label in zip(*ax.get_legend_handles_labels(), strict=True)}
     columns = 2 if count == 1 else 4
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False)
@@ -38,7 +39,7 @@ def draw_convergence(table_path: str, paths: Sequence[str]) -> None:
 
 
 def _draw_series(ax: Axes, series: pd.DataFrame, label: str, color: str, marker: str) -> None:
-    ax.plot(series["level"], series["max_error"], marker=marker, markersize=4, color=color, label=label)
+    ax.plot(series["level"], series[norm_of(series)], marker=marker, markersize=4, color=color, label=label)
     if series["published"].notna().any():
         (marks,) = ax.plot(series["level"], series["published"], marker, color=color, label=f"{label}, published")
         marks.set(markersize=9, markerfacecolor="none")
@@ -46,7 +47,7 @@ def _draw_series(ax: Axes, series: pd.DataFrame, label: str, color: str, marker:
     slope = np.round(known["rate"].iloc[-1])
     if slope >= 1:  # The whole slope nearest to the last rate, under the last stretch.
         levels = known["level"].to_numpy()
-        errors = 0.4 * known["max_error"].iloc[-1] * (levels / levels[-1]) ** -slope
+        errors = 0.4 * known[norm_of(series)].iloc[-1] * (levels / levels[-1]) ** -slope
         ax.plot(levels, errors, color=color, linestyle=":", linewidth=1)
         ax.annotate(
             f"$n^{{-{slope:.0f}}}$",

@@ -12,7 +12,7 @@ from gsbp.arrays import Array
 from gsbp.operators.discretization import Discretization
 from gsbp.storage.netcdf import read_dataset
 from gsbp.studies.equations.kind import kind_of
-from gsbp.studies.formulas import AXES
+from gsbp.studies.formulas import AXES, pointwise
 from gsbp.studies.pages.drawing import COLORS, panels, save
 from gsbp.studies.stages.problems import at_nodes
 from gsbp.studies.study import FINITE_DIFFERENCE, Spec, operator_label
@@ -45,16 +45,13 @@ def draw_mesh(operator_path: str, plane: float | None, paths: Sequence[str]) -> 
 
 def draw_exact(operator_path: str, problem: Spec, plane: float | None, paths: Sequence[str]) -> None:
     """The function, or the first unknown of the exact solution at the first and the last time."""
-    sbp = _smooth(gsbp.load(operator_path))
+    jumps = "where" in str(problem.get("exact")).lower()
+    sbp = _smooth(gsbp.load(operator_path), jumps)
     fields = _exact_fields(sbp, problem)
-    name = f"${kind_of(problem).unknowns(AXES[: sbp.mesh.dim])[0]}$" if "exact" in problem else "$u$"
-    low, high = np.min(list(fields.values())), np.max(list(fields.values()))
-    signed = low < -0.05 * high and high > -0.05 * low
-    norm = Normalize(-max(-low, high), max(-low, high)) if signed else Normalize(low, high)
-    colors = ScalarMappable(norm, "RdBu_r" if signed else "viridis")
+    name, colors = _first_unknown(problem, sbp), _field_scale(np.array(list(fields.values())))
     figure, axes = panels(len(fields), _PANEL, sharey=sbp.mesh.dim == 1)
     for ax, (title, u) in zip(axes, fields.items(), strict=True):
-        _draw(ax, sbp, u, plane, title, colors)
+        _draw(ax, sbp, u, plane, title, colors, edges=not jumps)
     if sbp.mesh.dim == 1:
         axes[0].set_ylabel(name)
     else:
@@ -63,13 +60,22 @@ def draw_exact(operator_path: str, problem: Spec, plane: float | None, paths: Se
 
 
 def draw_errors(
-    rows: list[Spec], operator_paths: list[str], runs: list[str], plane: float | None, paths: Sequence[str]
+    rows: list[Spec],
+    operator_paths: list[str],
+    runs: list[str],
+    plane: float | None,
+    paths: Sequence[str],
+    problem: Spec | None = None,
 ) -> None:
-    """The pointwise error of each family, on a scale of its own."""
-    figure, axes = panels(len(rows), _PANEL)
-    for ax, row, operator_path, run in zip(axes, rows, operator_paths, runs, strict=True):
-        sbp, error = gsbp.load(operator_path), read_dataset(run, "run")["error"].values
-        title = f"{operator_label(row['family'], row['degree'])}, level {row['level']}"
+    """The pointwise error of each family, on a scale of its own. Above it is a solution that jumps or adapts."""
+    problem = problem or {}
+    solutions = bool({"shocks", "riemann", "adapt"} & set(problem))
+    figure, axes = panels(2 * len(rows), _PANEL, columns=len(rows)) if solutions else panels(len(rows), _PANEL)
+    for above, ax, row, operator_path, run in zip(axes, axes[-len(rows) :], rows, operator_paths, runs, strict=False):
+        sbp, result = gsbp.load(operator_path), read_dataset(run, "run")
+        error, title = result["error"].values, f"{operator_label(row['family'], row['degree'])}, level {row['level']}"
+        if solutions:
+            _draw_solution(above, sbp, result["u"].values[0], problem, plane, title)
         if sbp.mesh.dim == 1:
             _draw_nodes(ax, sbp.x[0], error, title)
             continue
@@ -91,15 +97,53 @@ def error_scale(error: Array) -> Normalize:
     return LogNorm(10 ** np.floor(np.log10(floor)), largest)
 
 
+def _field_scale(u: Array) -> ScalarMappable:
+    low, high = u.min(), u.max()
+    if low < -0.05 * high and high > -0.05 * low:
+        return ScalarMappable(Normalize(-max(-low, high), max(-low, high)), "RdBu_r")
+    return ScalarMappable(Normalize(low, high), "viridis")
+
+
+def _first_unknown(problem: Spec, sbp: Discretization) -> str:
+    """Its label. A name of the user's stays text."""
+    name = kind_of(problem).unknowns(problem, AXES[: sbp.mesh.dim])[0] if "exact" in problem else "u"
+    return f"${name}$" if len(name) == 1 and name.isalpha() else name.replace("$", r"\$")
+
+
+def _draw_solution(ax: Axes, sbp: Discretization, u: Array, problem: Spec, plane: float | None, title: str) -> None:
+    colors, name = _field_scale(u), _first_unknown(problem, sbp)
+    _draw(ax, sbp, u, plane, title, colors)
+    if sbp.mesh.dim > 1:
+        _colorbar(ax, name, colors)
+        return
+    _draw_curve(ax, sbp, problem["exact"][0], problem["end_time"], color="black", linewidth=0.7, label="exact")
+    ax.set_ylabel(name)
+    ax.legend(frameon=False)
+
+
+def _draw_curve(ax: Axes, sbp: Discretization, formula: str, t: float, **style: str | float) -> None:
+    """A formula in 1D, from so many points that a jump is upright."""
+    ends = np.concatenate([sbp.x[0], sbp.boundary.x[0]])
+    x = np.linspace(ends.min(), ends.max(), _SMOOTH_NODES[1] + 2)[1:-1]
+    ax.plot(x, pointwise(formula, ("x", "t"))(x, np.array(t)) + 0 * x, **style)  # type: ignore[arg-type]
+
+
 def _exact_fields(sbp: Discretization, problem: Spec) -> dict[str, Array]:
     """By their titles."""
     if "function" in problem:
         return {"": at_nodes([problem["function"]], sbp)[0]}
+    if "end_time" not in problem:
+        return {"": at_nodes(problem["exact"], sbp)[0]}
     return {f"$t$ = {t:.4g}": at_nodes(problem["exact"][:1], sbp, t)[0] for t in (0, problem["end_time"])}
 
 
-def _smooth(sbp: Discretization) -> Discretization:
-    """Enough nodes on the same mesh that the picture shows the function, not its interpolant."""
+def _smooth(sbp: Discretization, jumps: bool) -> Discretization:
+    """Enough nodes that the picture shows the function, not its interpolant. At a jump, only lines do not ring."""
+    if jumps:
+        mesh = sbp.mesh
+        while len(mesh) * 4**mesh.dim <= 2 * _SMOOTH_NODES[mesh.dim]:
+            mesh = mesh.refined()
+        return gsbp.discretize(mesh, gsbp.lobatto(1))
     degree = min(int((_SMOOTH_NODES[sbp.mesh.dim] / len(sbp.mesh)) ** (1 / sbp.mesh.dim)) - 1, 12)
     blocks = any(op.family == FINITE_DIFFERENCE for group in sbp.data.groups for op in group.operators)
     if blocks or len(sbp.mesh) * (degree + 1) ** sbp.mesh.dim <= sbp.size:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gsbp.studies.published import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, agrees
-from gsbp.studies.stages.rates import at_round_off, average_rate
+from gsbp.studies.stages.rates import at_round_off, average_rate, norm_of
 from gsbp.studies.study import operator_label
 
 _WHY = {
@@ -21,7 +21,7 @@ _WHY = {
 }
 _WHY_STALLED = (
     "The levels may be too coarse. Otherwise, check that the formula is smooth, that it is periodic where the mesh is, "
-    "and that it meets the condition of each wall or non-reflecting boundary."
+    "that it meets each boundary condition that takes no data from it, and that its fluxes balance where it jumps."
 )
 _WHY_INACCURATE = (
     "The nodes do not resolve the mesh's geometry there. Use a higher degree, a finer level or a smoother mesh, "
@@ -60,18 +60,25 @@ def against_paper(table: pd.DataFrame, published: str) -> Finding:
 
 def summary(table: pd.DataFrame) -> Finding:
     """What a study found by itself: the rates at its finest levels, or why it has none."""
-    exact, best = at_round_off(table), table.loc[table["max_error"].idxmin()]
+    norm = norm_of(table)
+    exact, best, error = (
+        at_round_off(table),
+        table.loc[table[norm].idxmin()],
+        "L1 error" if norm == "l1_error" else "error",
+    )
     if exact.all():
         return Finding("Exact to round-off", True, [f"The largest error is {table['max_error'].max():.2e}."])
-    sentences = [f"The smallest error is {best['max_error']:.2e} ({_case(best)})."]
+    sentences = [f"The smallest {error} is {best[norm]:.2e} ({_case(best)})."]
     if exact.any():
         sentences.append(f"{exact.sum()} of {len(table)} errors are at round-off, and have no rate.")
     finest = table.assign(exact=exact).groupby(["family", "degree"], sort=False).last()
-    averages, last = _per_operator(table, "max_error").dropna(), finest["rate"].dropna()
+    averages, last = _per_operator(table, norm).dropna(), finest["rate"].dropna()
     if last.empty and exact.any():
         return Finding("Reaches round-off", True, sentences)
     if last.empty:
-        return Finding(f"Error of {best['max_error']:.2e}", None, [*sentences, "A rate needs two levels."])
+        return Finding(
+            f"{error[0].upper()}{error[1:]} of {best[norm]:.2e}", None, [*sentences, "A rate needs two levels."]
+        )
     sentences.append(f"The average rate{' is' if len(averages) == 1 else 's are'} {_span(averages, '.2f')}.")
     slow = finest.loc[averages.index[averages < _LEAST_RATE]]
     stalled = slow.index[~slow["exact"]]
@@ -83,7 +90,11 @@ def summary(table: pd.DataFrame) -> Finding:
     if last.min() < _LEAST_RATE:
         sentences.append(f"The last rate is {last.min():.2f} for {operator_label(*last.idxmin())}.")
         return Finding("Stops converging at the finest level", False, sentences, _WHY_STALLED)
-    return Finding(f"Converges at a last rate of {_span(last, '.1f')}", True, sentences + _family_order(table))
+    return Finding(
+        f"Converges at a last rate of {_span(last, '.1f')}{' in L1' * (norm == 'l1_error')}",
+        True,
+        sentences + _family_order(table),
+    )
 
 
 def inaccuracy(table: pd.DataFrame) -> list[Finding]:
@@ -104,13 +115,13 @@ def side_by_side(own: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     """For each operator of both studies, over their common levels: the last error, the rates and the largest |D 1|."""
     keys = ["family", "degree", "level"]
     common = own[keys].merge(other[keys])
-    halves = {}
+    halves, norm = {}, norm_of(own) if norm_of(own) == norm_of(other) else "max_error"
     for name, table in (("own", own), ("other", other)):
         rows = common.merge(table)
         groups = rows.groupby(["family", "degree"], sort=False)
-        halves[name] = groups.agg(level=("level", "last"), error=("max_error", "last"), max_D1=("max_D1", "max"))
-        halves[name]["last_rate"] = _per_operator(groups.tail(2), "max_error")
-        halves[name]["average_rate"] = _per_operator(rows, "max_error")
+        halves[name] = groups.agg(level=("level", "last"), error=(norm, "last"), max_D1=("max_D1", "max"))
+        halves[name]["last_rate"] = _per_operator(groups.tail(2), norm)
+        halves[name]["average_rate"] = _per_operator(rows, norm)
     return pd.concat(halves, axis=1)
 
 
@@ -135,7 +146,7 @@ def _family_order(rows: pd.DataFrame) -> list[str]:
     pairs = rows[rows["family"] == "gauss"].merge(rows[rows["family"] == "lobatto"], on=["degree", "level"])
     if pairs.empty:
         return []
-    wins, published = ((pairs[f"{name}_x"] < pairs[f"{name}_y"]).sum() for name in ("max_error", "published"))
+    wins, published = ((pairs[f"{name}_x"] < pairs[f"{name}_y"]).sum() for name in (norm_of(rows), "published"))
     beside = f" (in the paper, in {published})" if pairs["published_x"].notna().all() else ""
     return [f"Gauss is more accurate than Lobatto in {wins} of {len(pairs)} cases{beside}."]
 

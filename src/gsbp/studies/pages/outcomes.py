@@ -37,4 +37,5 @@ def outcomes(studies: list[Spec], results: Path) -> list[Outcome]:
 
 def _joined(folder: Path) -> pd.DataFrame:
     convergence, verification = (read_csv(str(folder / f"{name}.csv")) for name in ("convergence", "verification"))
-    return convergence.merge(verification)
+    # An adapted run ends on other nodes than those of the operator that it began with.
+    return convergence.merge(verification.drop(columns="nodes")).assign(operator_nodes=verification["nodes"])

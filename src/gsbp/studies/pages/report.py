@@ -8,11 +8,12 @@ import pandas as pd
 
 from gsbp.studies.csv_files import write_text
 from gsbp.studies.pages.costs import job_costs
+from gsbp.studies.pages.description import description
 from gsbp.studies.pages.findings import LARGE_INACCURACY
 from gsbp.studies.pages.outcomes import Outcome, outcomes
 from gsbp.studies.pages.provenance import provenance
 from gsbp.studies.pages.tables import degree_table, formatted
-from gsbp.studies.study import Spec, degree_label, operator_label
+from gsbp.studies.study import NORMS, Spec, degree_label, operator_label
 
 
 def write_report(studies: list[Spec], config: dict[str, str], path: str) -> None:
@@ -41,6 +42,8 @@ def write_report(studies: list[Spec], config: dict[str, str], path: str) -> None
 def _section(outcome: Outcome, results: Path) -> Spec:
     pictures = (results / outcome.study["folder"] / "figures").glob("*.png")
     return outcome.study | {
+        "description": description(outcome.study["problem"], outcome.table),
+        "error": (name := NORMS[outcome.study["norm"]])[0].upper() + name[1:],
         "findings": outcome.findings,
         "tables": {
             degree_label(rows["family"], degree): formatted(degree_table(rows))

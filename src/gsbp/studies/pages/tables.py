@@ -7,10 +7,16 @@ import pandas as pd
 
 from gsbp.studies.csv_files import read_csv, write_csv, write_text
 from gsbp.studies.pages.latex import latex_text
-from gsbp.studies.stages.rates import average_rate, rates
-from gsbp.studies.study import degree_label, operator_label
+from gsbp.studies.stages.rates import average_rate, norm_of, rates
+from gsbp.studies.study import NORMS, degree_label, operator_label
 
-_HEADINGS = {"max_error": "error", "published": "published", "rate": "rate", "published_rate": "published rate"}
+_HEADINGS = {
+    "max_error": "error",
+    "l1_error": "L1 error",
+    "published": "published",
+    "rate": "rate",
+    "published_rate": "published rate",
+}
 
 
 def write_tables(convergence_path: str, degree: int, title: str, csv: str, markdown: str, latex: str) -> None:
@@ -18,7 +24,7 @@ def write_tables(convergence_path: str, degree: int, title: str, csv: str, markd
     rows = read_csv(convergence_path).query(f"degree == {degree:d}")
     table = degree_table(rows)
     write_csv(csv, table.set_axis(["_".join(column) for column in table], axis=1).reset_index())
-    caption = " ".join(f"{title}: maximum error, {degree_label(rows['family'], degree)}".split())
+    caption = " ".join(f"{title}: {NORMS[norm_of(rows)]}, {degree_label(rows['family'], degree)}".split())
     cells = formatted(table)
     write_text(markdown, _markdown(cells, caption))
     write_text(latex, _latex(cells, caption))
@@ -26,13 +32,15 @@ def write_tables(convergence_path: str, degree: int, title: str, csv: str, markd
 
 def degree_table(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each level and one for the average rate. Each family's values stand beside the published ones."""
-    families = {}
+    families, norm = {}, norm_of(rows)
     for family, series in rows.groupby("family", sort=False):
-        part = series.assign(published_rate=rates(series, "published")).set_index("level")[list(_HEADINGS)]
+        part = series.assign(published_rate=rates(series, "published")).set_index("level")[
+            [norm, "published", "rate", "published_rate"]
+        ]
         part.loc["average"] = pd.Series(
-            {"rate": average_rate(series, "max_error"), "published_rate": average_rate(series, "published")}
+            {"rate": average_rate(series, norm), "published_rate": average_rate(series, "published")}
         )
-        families[family] = part if series["published"].notna().any() else part[["max_error", "rate"]]
+        families[family] = part if series["published"].notna().any() else part[[norm, "rate"]]
     return pd.concat(families, axis=1).rename_axis("level")
 
 
@@ -51,7 +59,7 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
 
 def plain_table(rows: pd.DataFrame) -> str:
     """A convergence table for a terminal, with a line for each case."""
-    styles = {"level": "d", "nodes": "d", "max_error": ".4e", "rate": ".2f", "published": ".4e"}
+    styles = {"level": "d", "nodes": "d", norm_of(rows): ".4e", "rate": ".2f", "published": ".4e"}
     labels = pd.Series(map(operator_label, rows["family"], rows["degree"]))
     columns = [["", *labels.mask(labels.duplicated(), "")]] + [
         [_HEADINGS.get(name, name), *("" if pd.isna(value) else format(value, style) for value in rows[name])]

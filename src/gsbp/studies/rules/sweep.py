@@ -57,9 +57,14 @@ class Sweep:
         """An attribute of the job's case."""
         return lambda wildcards: getattr(self.case(wildcards), name)
 
-    def folders(self, solving: bool) -> str:
-        """A pattern for the studies that solve an equation, or for those that do not."""
-        return "|".join(re.escape(name) for name, study in self.studies.items() if study.solves == solving) or "(?!)"
+    def folders(self, solving: bool, adapting: bool = False) -> str:
+        """A pattern for the studies that solve an equation, or that do not, on a mesh that adapts or stays."""
+        kinds = {name: (study.solves, "adapt" in study.problem) for name, study in self.studies.items()}
+        return "|".join(re.escape(name) for name, kind in kinds.items() if kind == (solving, adapting)) or "(?!)"
+
+    def final_operators(self, wildcards: Wildcards) -> list[str]:
+        """Those on which the pictured runs end."""
+        return self.files("runs/final" if "adapt" in self.study(wildcards).problem else "operators", True)(wildcards)
 
     def files(self, stage: str, pictured: bool = False) -> Callable[[Wildcards], list[str]]:
         """One stage's file for each case of the job's study."""
@@ -94,7 +99,7 @@ class Sweep:
         return {"name": self.config.name, "text": self.config.text}
 
     def time_error_tables(self, wildcards: Wildcards) -> list[str]:
-        return [f"results/{folder}/time_error.csv" for folder, study in self.studies.items() if study.solves]
+        return [f"results/{name}/time_error.csv" for name, study in self.studies.items() if "end_time" in study.problem]
 
     def timed_titles(self, wildcards: Wildcards) -> dict[str, str]:
         return {folder: study.title for folder, study in self._timed.items()}

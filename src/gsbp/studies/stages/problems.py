@@ -1,35 +1,91 @@
-"""A study's problem on one operator: its equation, its exact values, and the error against them."""
+"""A study's problem on one operator: its data, its exact values, and the error against them."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.operators.discretization import Discretization
-from gsbp.schemes.equation import Equation
 from gsbp.studies.equations.kind import Data, kind_of
-from gsbp.studies.formulas import AXES, as_function
+from gsbp.studies.formulas import AXES, as_function, pointwise
 from gsbp.studies.study import Spec
 
 # Of the way from a node to its element's centre.
 _INWARD = 1e-9
 
 
-def equation_of(problem: Spec, sbp: Discretization) -> Equation:
-    """The equation whose boundary data and source make `exact` its solution."""
-    source = _data(problem["source"], len(sbp.x)) if set(problem["source"]) != {"0"} else None
-    return kind_of(problem).equation(problem, sbp, _data(problem["exact"], len(sbp.x)), source)
-
-
 def at_nodes(formulas: list[str], sbp: Discretization, t: float = 0.0) -> Array:
     """The values of formulas, as `(formulas, nodes)`."""
-    return np.stack([as_function(text, (*AXES[: len(sbp.x)], "t"))(*sbp.x, t) for text in formulas])
+    return np.array(on_nodes(data(formulas, len(sbp.x)), formulas, sbp)(*sbp.x, t), ndmin=2)
 
 
-def coefficient(value: float | str, sbp: Discretization) -> float | Array:
-    """A number, or the field of a formula. Where that jumps at a face, a node on the face takes its element's side."""
+def exact_state(problem: Spec, sbp: Discretization, t: float = 0.0) -> Array:
+    """The exact solution in the equation's own variables, as `(variables, nodes)`."""
+    return np.array(kind_of(problem).state(problem, list(at_nodes(problem["exact"], sbp, t))))
+
+
+def data(formulas: Sequence[str], dim: int) -> Data:
+    functions = [as_function(text, (*AXES[:dim], "t")) for text in formulas]
+    return functions[0] if len(functions) == 1 else lambda *point: tuple(f(*point) for f in functions)
+
+
+def exact_data(problem: Spec, sbp: Discretization, formulas: list[str] | None = None) -> Data:
+    """The exact solution, or other `formulas` for its unknowns, in the equation's own variables."""
+    given, state = data(formulas or problem["exact"], len(sbp.x)), kind_of(problem).state
+    return given if len(problem["exact"]) == 1 else lambda *point: tuple(state(problem, list(given(*point))))
+
+
+def source_data(problem: Spec, sbp: Discretization) -> Data | None:
+    """The source that the config has derived as formulas."""
+    formulas = problem["source"]
+    return None if set(formulas) == {"0"} else on_nodes(data(formulas, len(sbp.x)), formulas, sbp)
+
+
+def conditions(problem: Spec, sbp: Discretization) -> Spec:
+    """The `boundaries` of a problem, as an equation takes them."""
+
+    def argument(name: str, formulas: list[str]) -> Data:
+        if name == "state":
+            return exact_data(problem, sbp, formulas)
+        given = data(formulas, len(sbp.x))
+        return (lambda *point: (cast(Array, given(*point)),)) if (name, len(formulas)) == ("velocity", 1) else given
+
+    def condition(given: str | tuple[str, Spec]) -> object:
+        if isinstance(given, str):
+            return exact_data(problem, sbp) if given == "exact" else given
+        return given[0], {name: argument(name, formulas) for name, formulas in given[1].items()}
+
+    return {name: condition(given) for name, given in problem["boundaries"].items()}
+
+
+def options(problem: Spec) -> Spec:
+    """Those keys that an equation takes under the same names."""
+    return {key: problem[key] for key in ("upwind", "shocks", "interior_dissipation") if key in problem}
+
+
+def coefficient(value: float | str, sbp: Discretization) -> float | Callable[..., Array]:
+    """A number, or a function of the coordinates, which also serves an adapted mesh and can be differentiated."""
     if not isinstance(value, str):
         return value
-    function = as_function(value, AXES[: len(sbp.x)])
-    on_node, inside = function(*sbp.x), function(*(sbp.x + _INWARD * (sbp.mesh.centers[:, sbp.element] - sbp.x)))
+    axes = AXES[: len(sbp.x)]
+    checked, traceable = on_nodes(as_function(value, axes), [value], sbp), pointwise(value, axes)
+    return lambda *x: cast(Array, (checked if isinstance(x[0], np.ndarray) else traceable)(*x))
+
+
+def on_nodes(function: Data, formulas: Sequence[object], sbp: Discretization) -> Data:
+    """If the formulas behind `function` can jump, then a node of `sbp` on a face takes its own element's side."""
+    if not re.search("where|sign|abs|min|max", str(formulas), re.IGNORECASE):
+        return function
+    x, centers = sbp.x, sbp.mesh.centers[:, sbp.element]
+    return lambda *point: one_sided(function, centers, *point) if np.array_equal(point[0], x[0]) else function(*point)
+
+
+def one_sided(function: Data, centers: Array, *point: Array) -> Array:
+    """`function(*point)`, or where it jumps its limit from the side of `centers`."""
+    x, rest = np.array(point[: len(centers)]), point[len(centers) :]
+    on_node, inside = function(*point), function(*(x + _INWARD * (centers - x)), *rest)
     return np.where(np.isclose(on_node, inside, rtol=1000 * _INWARD, atol=0), on_node, inside)
 
 
@@ -39,10 +95,6 @@ def pointwise_error(computed: Array, exact: Array) -> Array:
 
 
 def error_norms(error: Array, sbp: Discretization) -> dict[str, float]:
-    """The largest error, and its L2 norm in the operator's quadrature."""
-    return {"max_error": float(error.max()), "l2_error": float(np.sqrt(np.sum(sbp.P * error**2)))}
-
-
-def _data(formulas: list[str], dim: int) -> Data:
-    functions = [as_function(text, (*AXES[:dim], "t")) for text in formulas]
-    return functions[0] if len(functions) == 1 else lambda *point: tuple(f(*point) for f in functions)
+    """The largest error, and its L2 and L1 norms in the operator's quadrature."""
+    l2, l1 = np.sqrt(np.sum(sbp.P * error**2)), np.sum(sbp.P * error)
+    return {"max_error": float(error.max()), "l2_error": float(l2), "l1_error": float(l1)}

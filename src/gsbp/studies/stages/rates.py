@@ -12,22 +12,30 @@ from gsbp.studies.csv_files import write_csv
 from gsbp.studies.published import published_errors
 from gsbp.studies.study import Spec
 
-_COLUMNS = ["family", "degree", "level", "nodes", "max_error", "l2_error", "rate", "published"]
+_COLUMNS = ["family", "degree", "level", "nodes", "max_error", "l2_error"]
 
 
-def write_convergence(rows: list[Spec], runs: list[str], published: str | None, path: str) -> None:
-    """One row a run, with the rate from the level before it and the published error if there is one."""
+def write_convergence(
+    rows: list[Spec], runs: list[str], published: str | None, path: str, norm: str = "max_error"
+) -> None:
+    """One row a run, with the rate of `norm` from the level before it, and the published error if there is one."""
     table = _gathered(rows, runs, "run")
-    resolved = table["max_error"].mask(at_round_off(table))
+    resolved = table[norm].mask(at_round_off(table))
     table["rate"] = rates(table.assign(resolved=resolved), "resolved")
     table = table.merge(published_errors(published), how="left", on=["family", "degree", "level"])
-    write_csv(path, table[_COLUMNS])
+    write_csv(path, table[list(dict.fromkeys([*_COLUMNS, norm, "rate", "published"]))])
 
 
 def write_verification(rows: list[Spec], checks: list[str], runs: list[str], path: str) -> None:
     """One row of residuals an operator, with the error of its run that round-off alone can explain."""
-    round_off = _gathered(rows, runs, "run").get("round_off", np.nan)
-    write_csv(path, _gathered(rows, checks, "verification").assign(round_off=round_off))
+    results = _gathered(rows, runs, "run")
+    of_runs = {"round_off": np.nan, **results.filter(["round_off", "sourced"])}
+    write_csv(path, _gathered(rows, checks, "verification").assign(**of_runs))
+
+
+def norm_of(table: pd.DataFrame) -> str:
+    """The error that has the rates in a convergence table."""
+    return "l1_error" if "l1_error" in table else "max_error"
 
 
 def at_round_off(table: pd.DataFrame) -> pd.Series:
@@ -45,10 +53,10 @@ def rates(table: pd.DataFrame, column: str) -> pd.Series:
 def average_rate(series: pd.DataFrame, column: str) -> float:
     """The rate from the first to the last level of one operator that has a value in `column`.
 
-    A `max_error` counts only if it is an end of a step that has a `rate`, which leaves round-off out.
+    An error counts only if it is an end of a step that has a `rate`, which leaves round-off out.
     """
     known = series[series[column] > 0]
-    if column == "max_error":
+    if column != "published":
         rated = known["rate"].notna()
         known = known[rated | rated.shift(-1, fill_value=False)]
     return float(rates(known.iloc[[0, -1]], column).iloc[-1]) if len(known) > 1 else np.nan

@@ -8,15 +8,13 @@ import xarray as xr
 import gsbp
 from gsbp.arrays import EPS, Array
 from gsbp.operators.discretization import Discretization
-from gsbp.schemes.equation import Equation
-from gsbp.stepping.step_size import stable_step
 from gsbp.storage.netcdf import write_dataset
-from gsbp.studies.equations.kind import kind_of
-from gsbp.studies.stages.problems import at_nodes, equation_of, error_norms, pointwise_error
+from gsbp.storage.stored import save
+from gsbp.studies.stages.problems import at_nodes, error_norms, pointwise_error
+from gsbp.studies.stages.solving import Run
 from gsbp.studies.study import Spec
 
 CHECKPOINT_SECONDS = 30.0
-_SAMPLED_TIMES = 9
 # An error within this factor of the estimated round-off says nothing about convergence.
 _ROUND_OFF_MARGIN = 10
 
@@ -33,35 +31,26 @@ def differentiate(operator_path: str, problem: Spec, path: str) -> None:
     _store(path, sbp, problem, error, {"round_off": round_off})
 
 
-def integrate(operator_path: str, problem: Spec, path: str, step_divisor: int = 1) -> None:
-    """The solution and its error at the end time. An interrupted run goes on from its checkpoint."""
-    sbp = gsbp.load(operator_path)
-    equation, end = equation_of(problem, sbp), problem["end_time"]
-    steps = step_divisor * np.ceil(end / (problem["step_fraction"] * study_stable_step(equation, problem, sbp)))
-    checkpoint = Path(path).with_suffix(".checkpoint.nc")
-    print(f"{sbp.size} nodes, {steps:.0f} steps" + (", with a checkpoint to resume from" * checkpoint.exists()))
-    start = at_nodes(problem["exact"], sbp).ravel()
-    solution = gsbp.solve(
-        equation,
-        start,
-        end,
-        end / max(steps, step_divisor),
-        checkpoint=checkpoint,
-        checkpoint_seconds=CHECKPOINT_SECONDS,
-        progress=False,
-    )
-    exact = at_nodes(problem["exact"], sbp, end)
-    fields = {"u": (("component", "node"), solution.u.reshape(exact.shape)), "steps": solution.steps, "dt": solution.dt}
+def integrate(operator_path: str, problem: Spec, path: str, step_divisor: int = 1, final_path: str = "") -> None:
+    """The solution and its error at the end. An interrupted run goes on from its checkpoint.
+
+    `final_path` gets the operator on which the run ends.
+    """
+    run, checkpoint = Run(problem, gsbp.load(operator_path)), Path(path).with_suffix(".checkpoint.nc")
+    print(f"{run.sbp.size} nodes" + ", with a checkpoint to resume from" * checkpoint.exists())
+    result = run.solved(run.stepping(step_divisor), checkpoint=checkpoint, checkpoint_seconds=CHECKPOINT_SECONDS)
+    sbp, exact = result.sbp, run.exact(result)
+    print(f"{result.steps} steps, and {sbp.size} nodes at the end")
     # Each step rounds the solution, and the rounding of nodes far from the origin is magnified.
-    size = max(np.abs(start).max(), np.abs(exact).max()) * (1 + np.abs(sbp.x).max() / np.ptp(sbp.x, axis=1).max())
-    round_off = _ROUND_OFF_MARGIN * EPS * size * (10 + np.sqrt(solution.steps))
-    _store(path, sbp, problem, pointwise_error(solution.u, exact), fields | {"round_off": round_off})
-
-
-def study_stable_step(equation: Equation, problem: Spec, sbp: Discretization) -> float:
-    """`solve`'s own step. Where the waves depend on the solution, it is the least over the whole run."""
-    times = np.linspace(0, problem["end_time"], _SAMPLED_TIMES if kind_of(problem).nonlinear else 1)
-    return min(stable_step(equation, at_nodes(problem["exact"], sbp, t).ravel()) for t in times)
+    size = max(np.abs(run.start).max(), np.abs(exact).max())
+    size *= 1 + np.abs(sbp.x).max() / np.ptp(sbp.x, axis=1).max()
+    round_off = _ROUND_OFF_MARGIN * size * max(EPS * (10 + np.sqrt(result.steps)), run.solver_tolerance)
+    fields = {"u": (("component", "node"), result.u), "steps": result.steps, "dt": result.dt, "round_off": round_off}
+    if "source" not in problem:  # It was derived here, and the report says whether there is one.
+        fields["sourced"] = int(run.equation.compiled().source is not None)
+    if final_path:
+        save(final_path, sbp, problem)
+    _store(path, sbp, problem, pointwise_error(result.u, exact), fields)
 
 
 def _store(path: str, sbp: Discretization, problem: Spec, error: Array, fields: Spec) -> None:

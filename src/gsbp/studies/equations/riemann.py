@@ -1,0 +1,111 @@
+"""Exact solutions of Riemann problems along `x`, as formulas.
+
+Shallow water has the rarefactions of a gas with `γ = 2` and `p = g h² / 2`, and differs in its shocks. The state
+between the two waves follows from one equation in the pressure: see Toro, Riemann Solvers and Numerical Methods for
+Fluid Dynamics, chapter 4.
+"""
+
+from dataclasses import dataclass
+from math import exp, log, sqrt
+
+from gsbp.errors import GsbpError
+
+# The pressure between the waves is sought within this many powers of e of the left one.
+_SPAN = 200
+
+
+@dataclass(frozen=True)
+class Medium:
+    """An ideal gas, or with a `gravity` shallow water."""
+
+    gamma: float = 2.0
+    gravity: float | None = None
+
+
+@dataclass(frozen=True)
+class _Side:
+    """An initial state, and the wave that runs into it: to the left if `sign` is -1."""
+
+    medium: Medium
+    sign: int
+    rho: float
+    v: float
+    p: float
+    along: list[float]
+
+    @property
+    def c(self) -> float:
+        return sqrt(self.medium.gamma * self.p / self.rho)
+
+    def density_behind(self, p: float) -> float:
+        gamma, ratio = self.medium.gamma, p / self.p
+        if ratio <= 1 or self.medium.gravity:
+            return self.rho * ratio ** (1 / gamma)
+        return self.rho * ((gamma + 1) * ratio + gamma - 1) / ((gamma - 1) * ratio + gamma + 1)
+
+    def mass_flux(self, p: float) -> float:
+        """Through a shock, in a form that holds for a weak one too."""
+        if gravity := self.medium.gravity:
+            depth = self.density_behind(p)
+            return sqrt(gravity / 2 * depth * self.rho * (depth + self.rho))
+        return sqrt(self.rho * ((self.medium.gamma + 1) * p + (self.medium.gamma - 1) * self.p) / 2)
+
+    def velocity_behind(self, p: float) -> float:
+        if p > self.p:
+            return self.v + self.sign * (p - self.p) / self.mass_flux(p)
+        sound = sqrt(self.medium.gamma * p / self.density_behind(p))
+        return self.v + self.sign * 2 * (sound - self.c) / (self.medium.gamma - 1)
+
+    def regions(self, p: float, ratio: str) -> tuple[list[float], list[list[str]]]:
+        """The speeds of its edges and the states beside them, from left to right. `ratio` stands for `x / t`."""
+        gamma, rho, v = self.medium.gamma, self.density_behind(p), self.velocity_behind(p)
+        ahead, behind = ([*map(repr, state)] for state in ((self.rho, self.v, self.p), (rho, v, p)))
+        if p > self.p:
+            speeds, states = [self.v + self.sign * self.mass_flux(p) / self.rho], [behind, ahead]
+        else:
+            sound = (
+                f"({2 / (gamma + 1)!r} + {self.sign * (gamma - 1) / (gamma + 1) / self.c!r} * ({ratio} - {self.v!r}))"
+            )
+            fan = [
+                f"{self.rho!r} * {sound}^{2 / (gamma - 1)!r}",
+                f"{ratio} - {self.sign * self.c!r} * {sound}",
+                f"{self.p!r} * {sound}^{2 * gamma / (gamma - 1)!r}",
+            ]
+            speeds, states = [v + self.sign * sqrt(gamma * p / rho), self.v + self.sign * self.c], [behind, fan, ahead]
+        full = [[rho, v, *map(repr, self.along), *[p] * (not self.medium.gravity)] for rho, v, p in states]
+        return speeds[:: self.sign], full[:: self.sign]
+
+
+def riemann_formulas(medium: Medium, dim: int, left: list[float], right: list[float], position: float = 0) -> list[str]:
+    """The density or depth, the velocity, and a gas's pressure, for states that meet at `x = position` when `t = 0`."""
+    from scipy.optimize import brentq
+
+    first, last = _side(medium, dim, -1, left), _side(medium, dim, 1, right)
+
+    def parting(power: float) -> float:
+        return last.velocity_behind(first.p * exp(power)) - first.velocity_behind(first.p * exp(power))
+
+    middle = log(last.p / first.p) / 2
+    if not parting(middle - _SPAN) < 0 < parting(middle + _SPAN):
+        raise GsbpError("These states part so fast that they leave a vacuum or dry land. Lower their velocities.")
+    p = first.p * exp(brentq(parting, middle - _SPAN, middle + _SPAN, xtol=1e-15, maxiter=1000))
+    x = f"(x - {position!r})"
+    (before, lefts), (after, rights) = (side.regions(p, f"{x} / t") for side in (first, last))
+    tests = [f"{x} < {speed!r} * t" for speed in (*before, first.velocity_behind(p), *after)]
+    return [
+        f"where({''.join(f'{test}, {value}, ' for test, value in zip(tests, values, strict=False))}{values[-1]})"
+        for values in zip(*lefts, *rights, strict=True)
+    ]
+
+
+def _side(medium: Medium, dim: int, sign: int, state: list[float]) -> _Side:
+    """A velocity along `x` may stand alone."""
+    name, scalars = "left" if sign < 0 else "right", 1 if medium.gravity else 2
+    if len(state) - scalars not in (1, dim):
+        wanted = "[depth, velocity]" if medium.gravity else "[density, velocity, pressure]"
+        raise GsbpError(f"The {name} state must be {wanted}, not {len(state)} number(s).")
+    rho, v, *along = state[: len(state) - scalars + 1]
+    p = medium.gravity * rho * rho / 2 if medium.gravity else state[-1]
+    if not (1e-100 < rho < 1e100 and 1e-100 < p < 1e100):
+        raise GsbpError(f"The {name} state needs a positive {'depth' if medium.gravity else 'density and pressure'}.")
+    return _Side(medium, sign, rho, v, p, along or [0.0] * (dim - 1))

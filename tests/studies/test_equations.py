@@ -1,0 +1,189 @@
+"""Gas, water and heat in a study: their sources, their conditions and their exact solutions."""
+
+import numpy as np
+import pytest
+import sympy
+from studying import converged, source_of, study_of
+
+import gsbp
+from gsbp.studies import resources
+from gsbp.studies.equations.riemann import Medium, riemann_formulas
+from gsbp.studies.formulas import as_function
+from gsbp.studies.stages.problems import conditions, exact_state
+
+x, y, t = sympy.symbols("x y t")
+RHO, V, P = 1 + x * y * t / 5, [sympy.sin(x - t) * y, sympy.cos(x + 2 * y)], 2 + x * x - y * t / 3
+GAS = f"[{RHO}, {V[0]}, {V[1]}, {P}]"
+
+
+@pytest.fixture(scope="module")
+def sbp():
+    return gsbp.discretize(gsbp.box((2, 2)), gsbp.gauss(3))
+
+
+def div(vector):
+    return vector[0].diff(x) + vector[1].diff(y)
+
+
+def assert_source(study, sbp, expected):
+    values = [sympy.lambdify((x, y, t), own)(*sbp.x, 0.3) for own in expected]
+    np.testing.assert_allclose(source_of(study, sbp), values, atol=1e-12)
+
+
+@pytest.mark.parametrize("viscous", [False, True])
+def test_the_source_of_a_gas_is_that_of_the_textbook(tmp_path, sbp, viscous):
+    T, E, axes = P / (2 * RHO), P / 0.3 + RHO * (V[0] ** 2 + V[1] ** 2) / 2, (x, y)
+    mu = 0.1 * T**0.7 if viscous else 0
+    stress = [
+        [mu * (V[i].diff(axes[j]) + V[j].diff(axes[i])) - int(i == j) * (P + 2 / 3 * mu * div(V)) for j in range(2)]
+        for i in range(2)
+    ]
+    heat = [mu * (1.3 * 2 / 0.3) / 0.9 * T.diff(axis) for axis in axes]
+    expected = [
+        RHO.diff(t) + div([RHO * v for v in V]),
+        *((RHO * V[i]).diff(t) + div([RHO * V[i] * V[j] - stress[i][j] for j in range(2)]) for i in range(2)),
+        E.diff(t) + div([E * V[j] - stress[0][j] * V[0] - stress[1][j] * V[1] - heat[j] for j in range(2)]),
+    ]
+    name = "navier_stokes, viscosity: 0.1 * T^0.7, prandtl: 0.9, gas_constant: 2" if viscous else "euler"
+    assert_source(study_of(tmp_path, f"name: {name}, gamma: 1.3, exact: {GAS}, end_time: 1"), sbp, expected)
+
+
+def test_the_source_of_water_is_that_of_the_textbook(tmp_path, sbp):
+    h, b = RHO, sympy.atan2(y, x + 2)
+    expected = [h.diff(t) + div([h * v for v in V])] + [
+        (h * V[i]).diff(t) + div([h * V[i] * v for v in V]) + 2 * h * (h + b).diff(axis)
+        for i, axis in enumerate((x, y))
+    ]
+    text = f"name: shallow_water, gravity: 2, bottom: '{b}', exact: [{h}, {V[0]}, {V[1]}], end_time: 1"
+    assert_source(study_of(tmp_path, text), sbp, expected)
+
+
+@pytest.mark.parametrize(
+    ("equation", "sourced"),
+    [
+        ("euler, exact: [1 + sin(x - 300 * t) / 2, 300, 0, 1e5]", False),
+        ("euler, exact: [1 + sin(x - 300.0001 * t) / 2, 300, 0, 1e5]", True),
+        ("shallow_water, bottom: exp(x * y), exact: [3 - exp(x * y), 0, 0]", False),
+        ("navier_stokes, viscosity: 1, exact: [1 / (2 - 0.72 / 7 * y^2), y, 0, 1]", False),
+        ("navier_stokes, viscosity: 1e-6, exact: [1, y, 0, 1]", True),
+    ],
+)
+def test_a_true_solution_gets_no_source(tmp_path, sbp, equation, sourced):
+    assert (source_of(study_of(tmp_path, f"name: {equation}, end_time: 1"), sbp) is not None) == sourced
+
+
+def test_conditions_take_their_data_from_formulas_or_from_the_exact_solution(tmp_path, sbp):
+    given = (
+        "{xmin: Far-Field, xmax: {outflow: 3 + t}, ymin: {wall: {Velocity: [x, 0], temperature: exact}},"
+        " ymax: {far_field: [2, 1, 0, 4]}}"
+    )
+    text = f"name: navier_stokes, viscosity: 1, gas_constant: 2, exact: [2, x, 0, 8], boundaries: {given}, end_time: 1"
+    found = conditions(study_of(tmp_path, text).problem, sbp)
+    values = {
+        name: (
+            word,
+            {key: np.ravel(f(np.array([3.0]), np.array([0.0]), 1.0)).round(9).tolist() for key, f in data.items()},
+        )
+        for name, (word, data) in found.items()
+    }
+    assert values == {
+        "xmin": ("far_field", {"state": [2, 6, 0, 29]}),
+        "xmax": ("outflow", {"pressure": [4]}),
+        "ymin": ("wall", {"velocity": [3, 0], "temperature": [2]}),
+        "ymax": ("far_field", {"state": [2, 2, 0, 11]}),
+    }
+
+
+def test_water_converges_between_a_wall_and_an_outflow(tmp_path):
+    text = "name: shallow_water, bottom: x^2 / 5, exact: [1 + sin(x - t) / 4, sin(x + 1) / 2], end_time: 0.1"
+    study = study_of(tmp_path, f"{text}, boundaries: {{xmin: wall, xmax: {{outflow: exact}}}}", "4", levels="[2, 4]")
+    assert converged(study, tmp_path, (2, 4))["rate"].iloc[-1] > 3.5
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "boundaries: {xmin: dirichlet, xmax: neumann, ymin: neumann, ymax: neumann}",
+        "boundaries: neumann",
+        "end_time: 0.1",
+    ],
+)
+def test_heat_is_exact_for_a_polynomial_with_a_kink_where_kappa_jumps(tmp_path, rest):
+    exact = f"5 + (x + x^2) * (1 + y^2{' + t' * ('end_time' in rest)}) / where(x < 0, 1, 1e4)"
+    text = f"name: diffusion, kappa: 'where(x < 0, 1, 1e4)', exact: '{exact}', {rest}"
+    assert converged(study_of(tmp_path, text, family="lobatto"), tmp_path)["max_error"].item() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "point", "expected"),
+    [  # Between the left wave and the contact, from table 4.3 of Toro's book.
+        ([1, 0, 1], [0.125, 0, 0.1], 0.5, [0.42632, 0.92745, 0.30313]),
+        ([1, -2, 0.4], [1, 2, 0.4], -0.01, [0.02185, 0, 0.00189]),
+        ([1, 0, 1000], [1, 0, 0.01], 10, [0.57506, 19.5975, 460.894]),
+    ],
+)
+def test_riemann_problems_have_the_published_states(left, right, point, expected):
+    formulas = riemann_formulas(Medium(1.4), 1, left, right)
+    found = [as_function(text, "xt")(np.array([point]), 1.0)[0] for text in formulas]
+    assert found == pytest.approx(expected, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize("water", [False, True])
+@pytest.mark.parametrize("speeds", [(0, 0), (2, -1), (-0.5, 1), (4, 4)])
+def test_a_riemann_solution_conserves_all_that_its_fluxes_bring(water, speeds):
+    left, right = [[rho, v, w, p][: 4 - water] for rho, v, w, p in zip((2, 0.5), speeds, (1, -2), (3, 1), strict=True)]
+    formulas = riemann_formulas(Medium(gravity=2) if water else Medium(5 / 3), 2, left, right, position=-0.5)
+
+    def state_and_flux(rho, v, w, p=None):
+        p = rho**2 if water else p
+        u = np.array([rho, rho * v, rho * w, 1.5 * p + rho * (v * v + w * w) / 2])
+        return u[: 4 - water], (u * v + np.array([0 * p, p, 0 * p, p * v]))[: 4 - water]
+
+    cells = (np.arange(200_000) + 0.5) / 200_000 * 16 - 8.5
+    u, _ = state_and_flux(*(as_function(text, "xyt")(cells, 0, 1.0) for text in formulas))
+    (u_left, f_left), (u_right, f_right) = state_and_flux(*left), state_and_flux(*right)
+    np.testing.assert_allclose(16 * u.mean(axis=1), 8 * (u_left + u_right) + f_left - f_right, atol=1e-3)
+
+
+def test_a_node_on_a_jump_starts_with_its_own_elements_state(tmp_path):
+    study = study_of(tmp_path, "name: shallow_water, riemann: {left: [2, 1], right: [1, 0]}, end_time: 0.1", "2")
+    start = exact_state(study.problem, gsbp.discretize(gsbp.box((2,)), gsbp.lobatto(1)))
+    assert start.tolist() == [[2, 2, 1, 1], [2, 2, 0, 0]]
+
+
+def test_dearer_problems_get_more_resources(tmp_path):
+    def needs(equation):
+        study = study_of(tmp_path, f"{equation}, exact: [1, 0, 0, 1], end_time: 1", levels="100")
+        (case,) = study.cases.values()
+        memory = resources.memory_mb(case.nodes, case.elements, 2, study.problem)
+        return np.array([resources.work_seconds(case, study, "run"), resources.minutes(case, 2, study.problem), memory])
+
+    plain = needs("name: euler")
+    assert (needs("name: navier_stokes, viscosity: 1") > plain).all()
+    assert (needs("name: euler, adapt: {levels: 2}") > plain).all()
+
+
+@pytest.mark.parametrize(
+    ("equation", "message"),
+    [
+        ("euler, exact: [1, 0, 1]", r"the list \[ρ, v_x, v_y, p\]"),
+        ("euler, exact: [1, 0, 0, x]", "p must be positive"),
+        ("euler, exact: [1, 0, 0, 1], boundaries: slip", "Unknown value 'slip'"),
+        ("euler, exact: [1, 0, 0, 1], boundaries: {xmin: wall}", "no condition: xmax, ymin, ymax"),
+        ("euler, exact: [1, 0, 0, 1], gamma: 1", "more than 1"),
+        ("euler, exact: [1, 0, 0, 1], tolerance: 1e-6, step_fraction: 0.1", "Leave step_fraction out"),
+        ("euler, exact: [1, 0, 0, 1], interior_dissipation: 1", "this study has none"),
+        ("euler, riemann: {left: [1, -9, 1], right: [1, 9, 1]}", "vacuum"),
+        ("euler, riemann: {left: [1, 0], right: [1, 0, 1]}", r"left state must be \[density, velocity, pressure\]"),
+        ("euler", "Add it, or riemann"),
+        ("shallow_water, riemann: {left: [1, 0], right: [0, 0]}", "right state needs a positive depth"),
+        ("shallow_water, bottom: x, riemann: {left: [1, 0], right: [2, 0]}", "flat bottom"),
+        ("shallow_water, exact: [1, 0, 0], upwind: roe", "roe belongs to euler"),
+        ("navier_stokes, exact: [1, 0, 0, 1]", "needs its viscosity"),
+        ("diffusion, exact: x, shocks: true", "shocks belongs to euler"),
+        ("oiler, exact: x", "Did you mean 'euler'.*file.py:Class"),
+    ],
+)
+def test_a_mistake_is_found_before_any_job(tmp_path, equation, message):
+    with pytest.raises(gsbp.GsbpError, match=f"line 2 .*{message}"):
+        study_of(tmp_path, f"name: {equation}, end_time: 1")
