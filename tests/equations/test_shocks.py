@@ -98,6 +98,12 @@ def test_wild_states_on_faces_make_an_element_first_order():
     assert euler.blend(u).tolist() == [n == 10 for n in range(21)] and np.isfinite(euler.rhs(0, u)).all()
 
 
+def test_a_mean_of_two_cold_streams_is_a_gas():
+    euler = gsbp.Euler(gsbp.discretize(gsbp.box((2,)), gsbp.gauss(3)), "wall", shocks=True)
+    mean = euler.conserved(np.mean(euler.entropy_variables(euler.state(1, [[-1, 1]], 1e-5)), axis=1))
+    assert all(value > 0 for value in euler.positive(np.array(mean)).values())
+
+
 def test_refusals():
     with pytest.raises(gsbp.GsbpError, match="cannot use finite_difference blocks"):
         Burgers(discretization("blocks", True), shocks=True)

@@ -59,6 +59,15 @@ def test_receding_streams_leave_a_vacuum():
     assert 0 < u[0].min() < 0.01 and euler.pressure(u).min() > 0 and sbp.integrate(np.abs(u[0] - exact)) < 0.02
 
 
+def test_viscous_terms_cannot_break_positivity():
+    """They are not blended, so this needs every remedy: first order, shorter steps and mean values."""
+    gas = gsbp.NavierStokes(sbp := line(25), "wall", viscosity=1e-2, shocks=True)
+    u0 = gas.state(1, 0, np.where(sbp.x[0] < 0, 1, 1e-5))
+    u = gsbp.solve(gas, u0, 0.1).u
+    assert gas.pressure(u).min() > 0 and np.abs((u - u0)[[0, 2]] @ sbp.P).max() < 1e-14
+    assert gas.entropy(u) < gas.entropy(u0)
+
+
 def test_a_dam_break():
     g, x = 9.81, (sbp := gsbp.discretize(gsbp.box((100,), (-500, 500)), gsbp.gauss(3))).x[0]
     water, c = gsbp.ShallowWater(sbp, "wall", shocks=True), np.sqrt(10 * g)

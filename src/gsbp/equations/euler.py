@@ -107,7 +107,9 @@ class Euler(gsbp.ConservationLaw):
     def conserved(self, v: State) -> Terms:
         beta = -v[-1]
         velocity = v[1:-1] * (1 / beta)
-        rho = np.exp(v[0] + beta * sum(velocity * velocity) / 2 - (self.gamma + np.log(beta)) / (self.gamma - 1))
+        log_rho = v[0] + beta * sum(velocity * velocity) / 2 - (self.gamma + np.log(beta)) / (self.gamma - 1)
+        # Between two cold streams, interpolation gives a density that would underflow to zero.
+        rho = np.exp(np.where(log_rho < -400, -400, log_rho))
         return self._conserved(rho, velocity, rho * (1 / beta))
 
     def positive(self, u: State) -> dict[str, Value]:

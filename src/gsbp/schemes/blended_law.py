@@ -30,9 +30,10 @@ class BlendedLaw(CompiledLaw):
             super().apply(u, out, forcing)
 
     def blend(self, u: Array) -> Array:
+        """That of every element of the mesh, on every process."""
         with self.sweep.lock:
             self.apply(u, np.empty_like(u), None)
-            return self.sweep.blends()
+            return self.sbp.team.sum(self.sweep.blends())
 
     def elements_with(self, nodes: Array) -> Array:
         """Which elements hold one of the marked nodes."""
@@ -40,3 +41,12 @@ class BlendedLaw(CompiledLaw):
         marked = np.zeros(len(layout.kind), bool)
         marked[np.searchsorted(layout.node_offsets, np.flatnonzero(nodes), side="right") - 1] = True
         return marked
+
+    def flatten(self, u: Array, elements: Array) -> None:
+        """Give the marked elements their mean state, in place."""
+        rows = u.reshape(self.count, -1)
+        for group in self.sbp.data.groups:
+            if len((part := group.part(elements[group.elements])).elements):
+                P, values, within = part.gather(self.sbp.P), part.gather(rows), tuple(range(-len(part.shape), 0))
+                mean = np.sum(P * values, within, keepdims=True) / np.sum(P, within, keepdims=True)
+                part.scatter(rows, np.broadcast_to(mean, values.shape))

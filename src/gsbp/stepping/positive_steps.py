@@ -2,7 +2,8 @@
 
 The method is Ketcheson's of order 4 in 10 stages. Each stage is a mean of forward Euler steps of `h / 6`, so it keeps
 what those keep. A step first runs tile by tile, unchecked. If that fails it runs stage by stage, and a stage is taken
-again with the first-order scheme in the elements where it failed. If that is not enough, the step is halved.
+again with the first-order scheme in the elements where it failed. If that is not enough, the step is halved, and
+an element that still fails takes its mean value. That conserves, and lowers the entropy.
 """
 
 from functools import cache
@@ -76,25 +77,27 @@ class PositiveSteps(Stepper):
         return [self._equation.passes(states[n], states[n + 1], forcings[_TIMES[n]], stages[n]) for n in range(10)]
 
     def _with_care(self, stages: list[list[Pass]], h: float) -> Array | None:
-        """The first stage that still fails with the first-order scheme, if any does."""
+        """The first stage that cannot be mended, if there is one."""
         equation, team = self._equation, self._equation.sbp.team
         first_order = np.zeros(len(equation.sbp.data.layout.kind), bool)
         try:
             for passes in stages:
-                while True:
-                    equation.plan.run(passes)
-                    failing = equation.elements_with(
-                        ~(equation.frequencies(passes[-1].out) * h <= _SPEED_UP * self._reach)
-                    )
-                    if not team.any(failing.any()):
-                        break
-                    if not team.any((failing & ~first_order).any()):
-                        return passes[-1].out
+                equation.plan.run(passes)
+                while team.any(((failing := self._failing(passes[-1].out, h)) & ~first_order).any()):
                     first_order |= failing
                     equation.sweep.set_floors(first_order)
+                    equation.plan.run(passes)
+                if team.any(failing.any()) and self._halvings:
+                    equation.flatten(passes[-1].out, failing)
+                    failing = self._failing(passes[-1].out, h)
+                if team.any(failing.any()):
+                    return passes[-1].out
         finally:
             equation.sweep.set_floors(None)
         return None
+
+    def _failing(self, u: Array, h: float) -> Array:
+        return self._equation.elements_with(~(self._equation.frequencies(u) * h <= _SPEED_UP * self._reach))
 
     def _fastest(self, u: Array) -> float:
         return self._equation.sbp.team.max(float(self._equation.frequencies(u).max(initial=0)))
