@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from gsbp.arrays import Array
+from gsbp.assembly.data import OperatorData
 from gsbp.assembly.layout import Layout, offsets, spans
+from gsbp.assembly.partition import Part
 from gsbp.errors import GsbpError
 from gsbp.team import Team
 
@@ -23,6 +25,51 @@ def serial_nodes(layout: Layout) -> Array:
 def serial_node(layout: Layout, node: int) -> int:
     element = np.searchsorted(layout.node_offsets, node, "right") - 1
     return int(layout.sizes[layout.kind[:element]].sum() + node - layout.node_offsets[element])
+
+
+def row_count(layout: Layout, length: int) -> int:
+    """How many fields make up so many values. A process with no node learns it from the others."""
+    count = int(layout.team.max(length // layout.size if layout.size else 0))
+    if length != count * layout.size:
+        raise GsbpError(
+            f"{length} values are no whole fields on this process's {layout.size} nodes, or fewer than elsewhere."
+        )
+    return count
+
+
+def serial_entries(layout: Layout | None, length: int) -> Array:
+    """Where the values of a flat state lie in the whole one."""
+    if layout is None or layout.team.size == 1:
+        return np.arange(length)
+    return np.add.outer(np.arange(row_count(layout, length)) * whole_size(layout), serial_nodes(layout)).ravel()
+
+
+def boundary_places(data: OperatorData) -> Array:
+    """A number for each point of the boundary, which does not depend on the division."""
+    outer, layout = data.outer, data.layout
+    faces = layout.boundary if isinstance(layout, Part) else np.arange(len(outer.sides[0]))
+    return outer.at_points((faces << 24) - outer.offsets[:-1]) + np.arange(outer.size)
+
+
+def of_all_elements(layout: Layout, values: Array) -> Array:
+    """From values `(..., elements)` of this process's elements, those of all, on every process."""
+    if layout.team.size == 1:
+        return values
+    parts = layout.team.collect((layout.elements, values))
+    whole = np.empty((*values.shape[:-1], len(layout.kind)), np.result_type(*{own.dtype for _, own in parts}))
+    for elements, own in parts:
+        whole[..., elements] = own
+    return whole
+
+
+def scattered(layout: Layout, whole: Array) -> Array:
+    """This process's part of a flat state that the first one has whole."""
+    shares = {}
+    if parts := layout.team.gather(layout.elements):
+        sizes = layout.sizes[layout.kind]
+        starts, rows = offsets(sizes), whole.reshape(-1, whole_size(layout))
+        shares = {rank: rows[:, spans(starts[own], sizes[own])] for rank, own in enumerate(parts)}
+    return layout.team.deal(shares)[0].flatten()
 
 
 def gathered(layout: Layout, u: Array) -> Array | None:
@@ -53,8 +100,9 @@ def noise(layout: Layout, seed: int) -> Array:
     return (bits.view(np.int64) >> 11) * (np.sqrt(3) / 2**52)
 
 
-def element_sums(layout: Layout, u: Array) -> Array:
-    return np.add.reduceat(u, layout.node_offsets[layout.elements], axis=-1)
+def by_element(layout: Layout, u: Array, operation: np.ufunc = np.add) -> Array:
+    """The sum, or another reduction, over each of this process's elements."""
+    return operation.reduceat(u, layout.node_offsets[layout.elements], axis=-1)
 
 
 def exact_sum(team: Team, terms: Array) -> float:

@@ -4,7 +4,9 @@ Elements keep their numbers in the whole mesh. A process holds the nodes of its 
 """
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from math import prod
 
@@ -21,6 +23,8 @@ from gsbp.team import Team
 
 # In units of one entry of a stencil: what a node costs besides its stencils, and what a side's face node costs.
 _NODE_COST, _FACE_COST = 8, 6
+
+in_use: ContextVar["list[Part]"] = ContextVar("in_use")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +91,16 @@ class Part(Layout):
         element, face = np.divmod(np.unique(sides.face_number), 2 * sides.dim)
         start, stop = (self.face_table[self.kind[element], face + n] for n in (0, 1))
         return spans(self.face_offsets[element] + start, stop - start)
+
+
+@contextmanager
+def parts_in_use() -> Iterator[list[Part]]:
+    """The parts whose operators are applied within this context. It tells what a user's function works on."""
+    token = in_use.set(found := list[Part]())
+    try:
+        yield found
+    finally:
+        in_use.reset(token)
 
 
 def owners(mesh: Mesh, layout: Layout, processes: int) -> Array:

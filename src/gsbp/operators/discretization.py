@@ -107,7 +107,8 @@ class Discretization:
 
         if not isinstance(other, Discretization):
             raise GsbpError(f"transfer(u, other) needs what discretize returns, not {other!r}.")
-        return transfer(self.data, u, other.data)
+        with self.team.together():
+            return transfer(self.data, u, other.data)
 
     def integrate(self, u: ArrayLike) -> float:
         """The integral of a field, or of a constant, over the domain."""

@@ -1,6 +1,5 @@
 """Matrix-free operators that can also assemble themselves, and their algebra."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from numbers import Number
@@ -15,6 +14,7 @@ from gsbp.arrays import Array, field, numeric_array, whole_number
 from gsbp.errors import GsbpError
 from gsbp.operators import combining
 from gsbp.operators.combining import Map, Matrix
+from gsbp.team.warning import warn
 
 Operand: TypeAlias = LinearOperator | Matrix | ArrayLike
 
@@ -130,7 +130,7 @@ class Operator(LinearOperator):
         if u.ndim <= 1:
             return self.on_rows(u)
         if u.ndim == 2 and len(u) == size and u.shape[1] not in (1, size):  # No SciPy gives this another meaning.
-            warnings.warn("SciPy's matvec takes no columns of fields. Write D @ fields.", stacklevel=2)
+            warn("SciPy's matvec takes no columns of fields. Write D @ fields.", stacklevel=2)
             return self._matmat(u)
         try:
             return super().matvec(u)
@@ -178,7 +178,7 @@ def _no_number(x: Operand) -> Operand:
 
 
 def _warn(written: str, meaning: str, remedy: str) -> None:
-    warnings.warn(
+    warn(
         f"For an array c and an operator D, {written} is the matrix product {meaning}, so {written} @ u is one number. "
         f"To multiply by a field, write {remedy}. For the matrix product, write {meaning}.",
         stacklevel=3,

@@ -9,7 +9,9 @@ from scipy import sparse
 
 from gsbp.arrays import Array, along, numeric_array, rows_by_kind
 from gsbp.assembly.data import OperatorData
-from gsbp.assembly.layout import Group, Layout, stretches
+from gsbp.assembly.gathering import by_element, of_all_elements, row_count
+from gsbp.assembly.layout import Group, Layout, spans, stretches
+from gsbp.assembly.partition import Part
 from gsbp.errors import GsbpError
 from gsbp.mesh.mesh import common_cells
 from gsbp.sbp1d.operator import Operator1D
@@ -25,9 +27,10 @@ _BISECTIONS = 8
 def transfer(data: OperatorData, u: ArrayLike, other: OperatorData, positive: Positive | None = None) -> Array:
     """A field, or fields as rows or end to end, on `other`. `positive(rows)` names what must stay positive."""
     given, size = numeric_array(u, "The field"), data.layout.size
-    if not given.size or (given.shape[-1:] != (size,) and (given.ndim != 1 or given.size % size)):
+    fits = given.shape[-1:] == (size,) or (given.ndim == 1 and size and given.size % size == 0)
+    if not fits or not data.team.any(given.size):
         raise GsbpError(f"The field has shape {given.shape}, but shape ({size},) or (variables, {size}) is needed.")
-    move, rows = Transfer(data, other), given.reshape(-1, size)
+    move, rows = Transfer(data, other), given.reshape(row_count(data.layout, given.size), size)
     moved = move(rows)
     if positive is not None:
         move.keep_positive(moved, positive(rows), positive)
@@ -38,42 +41,48 @@ class Transfer:
     """Interpolates to children and to higher degrees, and projects to parents and to lower ones.
 
     A family is an element of one mesh with those of the other that lie in it. Each is shifted to keep its mean value.
+    Its elements may lie in several processes.
     """
 
     def __init__(self, source: OperatorData, target: OperatorData) -> None:
+        if source.team is not target.team and max(source.team.size, target.team.size) > 1:
+            raise GsbpError("transfer needs two operators on the same processes. Give both the same comm.")
         self._data, self._cells = (source, target), common_cells(source.mesh, target.mesh)
         element = self._cells.element
-        first = element[:, (np.diff(element, prepend=-1) > 0).all(axis=0)]
-        self._starts = [data.layout.node_offsets[own] for data, own in zip(self._data, first, strict=True)]
-        self._counts = np.diff(self._starts[1], append=target.layout.size)
+        self._firsts = element[:, (np.diff(element, prepend=-1) > 0).all(axis=0)]
+        self._counts = np.diff(target.layout.node_offsets[self._firsts[1]], append=target.layout.size)
 
     def __call__(self, rows: Array) -> Array:
-        (source, target), cells = (data.layout for data in self._data), self._cells
-        moved, whole = np.zeros((len(rows), target.size), rows.dtype), (cells.width == 1).all(axis=0)
-        changed = np.zeros(len(target.kind), bool)
-        for own in rows_by_kind(source.kind[cells.element[0]], target.kind[cells.element[1]], whole):
+        (source, fetched), target, cells = self._fetched(rows), self._data[1].layout, self._cells
+        moved, whole = np.zeros((len(rows), target.size), fetched.dtype), (cells.width == 1).all(axis=0)
+        changed, held = np.zeros(len(target.kind), bool), np.diff(target.node_offsets) > 0
+        for alike in rows_by_kind(source.kind[cells.element[0]], target.kind[cells.element[1]], whole):
+            before, after = (
+                side.kinds[side.kind[own]]
+                for side, own in zip((source, target), cells.element[:, alike[0]], strict=True)
+            )
+            changed[cells.element[1, alike]] = differs = not (whole[alike[0]] and before == after)
+            if not len(own := alike[held[cells.element[1, alike]]]):
+                continue
             elements, starts = np.unique(cells.element[1, own], return_index=True)
-            old, new = _group(source, cells.element[0, own]), _group(target, elements)
-            values = old.gather(rows)
-            if not (whole[own[0]] and old.operators == new.operators):
-                changed[elements] = True
-                for axis, pair in enumerate(zip(old.operators, new.operators, strict=True)):
-                    values = _along_axis(values, axis, pair, cells.lower[:, own, axis], cells.width[:, own])
-                values = np.add.reduceat(values, starts, axis=1) if len(starts) < len(own) else values
+            values, new = _group(source, cells.element[0, own]).gather(fetched), _group(target, elements)
+            for axis, pair in enumerate(zip(before, after, strict=True)) if differs else ():
+                values = _along_axis(values, axis, pair, cells.lower[:, own, axis], cells.width[:, own])
+            values = np.add.reduceat(values, starts, axis=1) if len(starts) < len(own) else values
             moved[:, stretches(new.node_starts, new.size)] += values.reshape(len(rows), -1)
-        shifted = changed[np.searchsorted(target.node_offsets, self._starts[1])]
-        moved += np.repeat(np.where(shifted, self._means(0, rows) - self._means(1, moved), 0), self._counts, axis=1)
+        shifts = np.where(changed[self._firsts[1]], self._means(0, rows) - self._means(1, moved), 0)
+        moved += np.repeat(shifts, self._counts, axis=1)
         return moved
 
     def keep_positive(self, moved: Array, before: Mapping[str, ArrayLike], positive: Positive) -> None:
         """Scale families toward their means, in place, where `positive(moved)` falls far below what it was `before`."""
-        floors = {name: np.minimum.reduceat(np.asarray(own), self._starts[0]) for name, own in before.items()}
+        floors = {name: self._by_family(0, np.asarray(own), np.minimum) for name, own in before.items()}
 
         def fails(rows: Array) -> Array:
             failed = np.zeros(len(self._counts), bool)
             with np.errstate(all="ignore"):
                 for name, values in positive(rows).items():
-                    least = np.minimum.reduceat(np.asarray(values), self._starts[1])
+                    least = self._by_family(1, np.asarray(values), np.minimum)
                     failed |= (floors[name] > 0) & ~(least >= _LEAST_SHARE * floors[name])
             return failed
 
@@ -88,8 +97,36 @@ class Transfer:
         moved[:, nodes] = means + np.repeat(share, counts) * deviation
 
     def _means(self, side: int, rows: Array) -> Array:
-        P, starts = self._data[side].P, self._starts[side]
-        return np.add.reduceat(rows * P, starts, axis=1) / np.add.reduceat(P, starts)
+        P = self._data[side].P
+        return self._by_family(side, rows * P, np.add) / self._by_family(side, P, np.add)
+
+    def _by_family(self, side: int, values: Array, operation: np.ufunc) -> Array:
+        layout = self._data[side].layout
+        return operation.reduceat(
+            of_all_elements(layout, by_element(layout, values, operation)), self._firsts[side], -1
+        )
+
+    def _fetched(self, rows: Array) -> tuple[Layout, Array]:
+        """The source's elements that meet this process's of the target, and their values."""
+        source, target = (data.layout for data in self._data)
+        if not (isinstance(source, Part) and isinstance(target, Part)):
+            return source, rows
+        (old, new), rank = self._cells.element, source.team.rank
+        leaving, parcels = np.flatnonzero(source.owner[old] == rank), {}
+        for cells in (leaving[own] for own in rows_by_kind(target.owner[new[leaving]])):
+            elements = np.unique(old[cells])
+            parcels[int(target.owner[new[cells[0]]])] = elements, rows[:, _nodes(source, elements)]
+        needed = np.zeros(len(source.kind), bool)
+        needed[old[target.owner[new] == rank]] = True
+        layout = Layout(source.kinds, source.kind, needed, faced=False)
+        fetched = np.empty((len(rows), layout.size), complex if source.team.any(rows.dtype.kind == "c") else float)
+        for elements, values in source.team.deal(parcels).values():
+            fetched[:, _nodes(layout, elements)] = values
+        return layout, fetched
+
+
+def _nodes(layout: Layout, elements: Array) -> Array:
+    return spans(layout.node_offsets[elements], layout.sizes[layout.kind[elements]])
 
 
 def _group(layout: Layout, elements: Array) -> Group:

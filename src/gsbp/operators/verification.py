@@ -11,7 +11,7 @@ import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.assembly.data import OperatorData
-from gsbp.assembly.gathering import element_sums, exact_sum, noise
+from gsbp.assembly.gathering import by_element, exact_sum, noise
 from gsbp.assembly.metrics import face_normals
 from gsbp.engine.runner import Runner
 from gsbp.operators.accuracy import coordinate_error
@@ -90,7 +90,7 @@ def verify(data: OperatorData, runner: Runner, D: Sequence[Operator], P: Array, 
 
 def _imbalance(data: OperatorData, at_nodes: list[Array], on_boundary: Array) -> float:
     def total(power: int) -> float:
-        sums = [element_sums(data.layout, values**power) for values in at_nodes]
+        sums = [by_element(data.layout, values**power) for values in at_nodes]
         sums.append(np.add.reduceat(on_boundary**power, data.outer.offsets[:-1]))
         return exact_sum(data.team, np.concatenate(sums))
 

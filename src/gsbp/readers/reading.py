@@ -1,7 +1,6 @@
 """Hand a file to the reader of its format, and make a mesh of what that finds."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
@@ -31,6 +30,7 @@ from gsbp.readers.vtk_legacy import read_vtk
 from gsbp.readers.vtk_xml import read_vtk_xml
 from gsbp.readers.walls import with_walls
 from gsbp.readers.xdmf import read_xdmf
+from gsbp.team.warning import warn
 
 # A 2D mesh may leave its plane by this share of its width, which is the rounding of six digits.
 _FLATNESS = 1e-6
@@ -72,7 +72,7 @@ def read_mesh(path: str | os.PathLike[str], *, walls: Iterable[str] | None = Non
             f"walls, pass walls={coupled}. To accept this, pass walls=[]."
         )
     for note in notes:
-        warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
+        warn(f"{os.fspath(path)}: {note}", stacklevel=2)
     return mesh
 
 

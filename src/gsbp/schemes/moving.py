@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from math import prod
 
 import numpy as np
 from scipy.sparse import issparse
@@ -34,18 +35,26 @@ class Move:
 
     def boundaries(self, conditions: object, longest_vector: int) -> object:
         def moved(entry: object) -> object:
-            if not isinstance(entry, np.ndarray) or (entry.ndim < 2 and entry.size <= longest_vector):
+            team = self._old.team
+            if not isinstance(entry, np.ndarray) or team.all(entry.ndim < 2 and entry.size <= longest_vector):
                 return entry
-            if (entry != entry[..., :1]).any():
+            if (value := self._uniform(entry)) is None:
                 raise GsbpError("Boundary data in an array cannot follow the mesh. Give a function g(x, y, t).")
-            return entry[..., 0]
+            return value
 
         return self._within(conditions, moved)
 
+    def _uniform(self, values: Array) -> Array | None:
+        """The one value that all processes have along the last axis, if they do."""
+        first = np.concatenate(self._old.team.collect(values[..., :1]), axis=-1)[..., :1]
+        return first[..., 0] if self._old.team.all((values == first).all()) else None
+
     def _is_field(self, value: object) -> bool:
+        size, team = self._old.size, self._old.team
         if isinstance(value, list | tuple):
-            return len(value) == self._old.size > len(self._old.x) + 2 and all(isinstance(v, float) for v in value)
-        return isinstance(value, np.ndarray) and value.shape[-1:] == (self._old.size,) and value.dtype.kind in "biufc"
+            fits = len(value) == size and all(isinstance(v, float) for v in value)
+            return team.all(fits) and team.any(size > len(self._old.x) + 2)
+        return isinstance(value, np.ndarray) and team.all(value.shape[-1:] == (size,) and value.dtype.kind in "biufc")
 
     def _within(self, value: object, change: Callable[[object], object]) -> object:
         """The value with its entries changed, or itself if none is."""
@@ -59,12 +68,13 @@ class Move:
 
     def _field(self, given: object) -> Array:
         field = np.asarray(given)
-        rows = field.reshape(-1, self._old.size).astype(np.result_type(field, float))
+        rows = field.reshape(prod(field.shape[:-1]), self._old.size).astype(np.result_type(field, float))
         moved = self._transfer(rows)
         for old, new in zip(rows, moved, strict=True):
-            if (old == old[0]).all():  # Round-off would make a field of a number, and that takes other kernels.
-                new[:] = old[0]
-            elif old.dtype.kind == "f" and old.min() > 0:
+            # Round-off would make a field of a number, and that takes other kernels.
+            if (value := self._uniform(old)) is not None:
+                new[:] = value
+            elif old.dtype.kind == "f" and self._old.team.all((old > 0).all()):
                 self._transfer.keep_positive(new[None], {"": old}, lambda values: {"": values[0]})
         if field.dtype.kind == "b":
             moved = moved > 0.5

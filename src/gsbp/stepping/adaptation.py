@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from math import prod
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -20,7 +21,7 @@ from gsbp.schemes.compiled_law import CompiledLaw
 from gsbp.schemes.data import Given
 from gsbp.schemes.moving import Move
 from gsbp.stepping.checkpoint import Progress
-from gsbp.stepping.fingerprint import sketch
+from gsbp.stepping.fingerprint import state_sketch
 from gsbp.stepping.grids import Grids
 from gsbp.stepping.problem import Problem
 from gsbp.stepping.roughness import Roughness, roughness
@@ -92,7 +93,8 @@ class Adapter:
         self._operators: WeakValueDictionary[bytes, Discretization] = WeakValueDictionary()
         self.settings = repr((adapt.levels, adapt.degrees, adapt.tolerance, self._every, adapt.max_nodes))
         if adapt.indicator:
-            sums = sketch([self._indicated(u.reshape(self._count, -1))], 1, first.team)[0]
+            fields = self._indicated(u.reshape(self._count, -1))
+            sums = state_sketch([fields], 1, fields.size, first)[0]
             self.settings += " ".join(f"{value:.6g}" for value in sums)
         # What cannot follow the mesh is refused now, and not when that first changes.
         Move(self._sbp, self._sbp).boundaries(vars(first.system)["_boundaries"], max(self._count, self._sbp.mesh.dim))
@@ -105,9 +107,10 @@ class Adapter:
     def operator_on(self, grid: Array, mesh: Mesh | None = None) -> Discretization:
         if np.array_equal(grid, self._grids.first):
             return self._sbp
-        if (sbp := self._operators.get(grid.tobytes())) is None:
+        sbp, team = self._operators.get(grid.tobytes()), self._sbp.team
+        if team.any(sbp is None) or sbp is None:  # Processes collect their garbage at different times.
             mesh = mesh or mesh_of(self._sbp.mesh, grid[0])
-            sbp = Discretization(assemble(mesh, self._grids.layout(grid), self._sbp.coupling))
+            sbp = Discretization(assemble(mesh, self._grids.layout(grid), self._sbp.coupling, team))
             self._operators[grid.tobytes()] = sbp
         return sbp
 
@@ -200,4 +203,4 @@ class Adapter:
                 f"The indicator must return one or more real and finite fields, each of length {rows.shape[1]}. "
                 f"It returned {fields.dtype} values of shape {fields.shape}."
             )
-        return fields.reshape(-1, rows.shape[1])
+        return fields.reshape(prod(fields.shape[:-1]), rows.shape[1])

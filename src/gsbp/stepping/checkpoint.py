@@ -3,15 +3,17 @@
 import json
 import os
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from gsbp.arrays import EPS, Array
-from gsbp.stepping.fingerprint import alike, behaviour, probe_times, sketch
+from gsbp.assembly.gathering import gathered, scattered
+from gsbp.assembly.layout import Layout
+from gsbp.operators.discretization import Discretization
+from gsbp.stepping.fingerprint import alike, behaviour, probe_times, state_sketch
 from gsbp.stepping.problem import Problem
 from gsbp.stepping.stepper import Memory, Request
 
@@ -50,30 +52,44 @@ class Call:
     options: str
 
 
+class Meshes(Protocol):
+    """The operator and the problem on each grid of an adaptive run."""
+
+    def operator_on(self, grid: Array) -> Discretization: ...
+
+    def problem_on(self, grid: Array) -> Problem: ...
+
+
 class Checkpoint:
     """A file that belongs to one run: one equation, one initial state, and one set of times.
 
-    `problem_on` gives the problem on a grid of an adaptive run.
+    It holds whole states, which the first process writes and reads. So any number of processes can go on from it.
     """
 
-    def __init__(self, path: str | os.PathLike[str], call: Call, problem_on: Callable[[Array], Problem]) -> None:
-        self._path, self._call, self._problem_on = Path(path), call, problem_on
+    def __init__(self, path: str | os.PathLike[str], call: Call, meshes: Meshes | None) -> None:
+        self._path, self._call, self._meshes, self._team = Path(path), call, meshes, call.problem.team
+        self._layouts: dict[bytes, Layout] = {}
         request, u0, system = call.request, call.u0, call.problem.system
         self._numbers = np.array([request.t_start, request.t_end, request.dt or 0, request.tolerance or 0, *call.times])
-        self._options = f"{u0.shape} {u0.dtype.name} {call.options}"
-        self._start = sketch([u0], len(system.variables) if system else 1, call.problem.team)
+        shape = (*u0.shape[:-1], *(int(self._team.sum(float(length))) for length in u0.shape[-1:]))
+        self._options = f"{shape} {u0.dtype.name} {call.options}"
+        self._start = state_sketch([u0], len(system.variables) if system else 1, u0.size, call.problem)
 
     def write(self, progress: Progress) -> None:
         import xarray as xr
 
         from gsbp.storage.netcdf import write_dataset
 
-        states = [np.ascontiguousarray(u).reshape(-1).view(float) for u in (*progress.states, progress.u)]
+        flat = [np.ascontiguousarray(u).reshape(-1) for u in (*progress.states, progress.u)]
+        pairs, sketches = zip(self._parts(progress.grids, len(flat)), flat, strict=True), self._sketches(progress)
+        states = [u.view(float) for part, own in pairs if (u := gathered(part, own) if part else own) is not None]
+        if self._team.rank > 0:
+            return
         variables = {
             "values": ("value", np.concatenate(states)),
             "value_count": ("state", [len(u) for u in states]),
             "settings": ("setting", self._numbers),
-            "sketches": (("sketch", "sum"), self._sketches(progress)),
+            "sketches": (("sketch", "sum"), sketches),
         }
         if progress.grids:
             variables["grids"] = ("property", "element"), np.concatenate(progress.grids, axis=1)
@@ -85,22 +101,38 @@ class Checkpoint:
 
     def read(self) -> Progress | None:
         """The stored progress, if there is any that belongs to this run."""
-        if not self._path.exists():
+        if not self._team.any(self._team.rank == 0 and self._path.exists()):
             return None
         from gsbp.storage.netcdf import read_dataset
 
-        dataset = read_dataset(self._path, "checkpoint")
+        whole = read_dataset(self._path, "checkpoint") if self._team.rank == 0 else None
+        dataset = self._team.collect(None if whole is None else whole.drop_vars("values", errors="ignore"))[0]
+        assert dataset is not None
         if "fingerprint" in dataset.attrs:
             from gsbp.stepping.first_format import resumed
 
+            self._team.require_whole(
+                f"The checkpoint {self._path}, of an earlier release,", "Resume it on one process."
+            )
             return resumed(self._path, dataset, self._call)
-        if self._same_call(dataset) and alike(dataset["sketches"].values, self._sketches(found := self._in(dataset))):
-            return found
+        if self._same_call(dataset):
+            found = self._in(dataset, np.zeros(0) if whole is None else whole["values"].values)
+            if alike(dataset["sketches"].values, self._sketches(found)):
+                return found
         warnings.warn(f"{self._path} is from a run with other parameters. Starting from the beginning.", stacklevel=4)
         return None
 
     def remove(self) -> None:
-        self._path.unlink(missing_ok=True)
+        if self._team.rank == 0:
+            self._path.unlink(missing_ok=True)
+
+    def _parts(self, grids: list[Array], count: int) -> list[Layout | None]:
+        """What this process holds of each state, or None if that is all of it."""
+        if self._team.size == 1 or self._meshes is None:
+            return [self._call.problem.layout if self._team.size > 1 else None] * count
+        known, meshes = self._layouts, self._meshes
+        self._layouts = {g.tobytes(): known.get(g.tobytes()) or meshes.operator_on(g).data.layout for g in grids}
+        return [self._layouts[grid.tobytes()] for grid in grids]
 
     def _same_call(self, dataset: "xr.Dataset") -> bool:
         numbers = dataset["settings"].values
@@ -111,22 +143,23 @@ class Checkpoint:
         ]
         return bool(close.all()) and alike(dataset["sketches"].values[: len(self._start)], self._start)
 
-    def _in(self, dataset: "xr.Dataset") -> Progress:
-        def split(name: str, counts: str) -> list[Array]:
-            return np.split(dataset[name].values, np.cumsum(dataset[counts].values)[:-1], axis=-1)
+    def _in(self, dataset: "xr.Dataset", values: Array) -> Progress:
+        def split(joined: Array, counts: str) -> list[Array]:
+            return np.split(joined, np.cumsum(dataset[counts].values)[:-1], axis=-1)
 
-        stored, grids = dataset.attrs, split("grids", "element_count") if "grids" in dataset else []
+        stored, grids = dataset.attrs, split(dataset["grids"].values, "element_count") if "grids" in dataset else []
         shape = (*self._call.u0.shape[:-1], -1) if grids else self._call.u0.shape
-        dtype = complex if stored["complex"] == "True" else float
-        *states, u = (values.view(dtype).reshape(shape) for values in split("values", "value_count"))
+        flat = [own.view(complex if stored["complex"] == "True" else float) for own in split(values, "value_count")]
+        pairs = zip(self._parts(grids, len(flat)), flat, strict=True)
+        *states, u = ((scattered(part, own) if part else own).reshape(shape) for part, own in pairs)
         counts = {name: int(stored[name]) for name in ("steps", "passed", "adapted_at")}
         progress = Progress(float(stored["t"]), u, largest_step=float(stored["largest_step"]), **counts)  # type: ignore[arg-type]
         return replace(progress, memory=json.loads(stored["memory"]), states=states, grids=grids)
 
     def _sketches(self, progress: Progress) -> Array:
         """Of the initial state, and of what the right-hand side does at times that the run has passed."""
-        problem = self._problem_on(progress.grids[-1]) if progress.grids else self._call.problem
+        problem = self._meshes.problem_on(progress.grids[-1]) if self._meshes else self._call.problem
         times = probe_times(self._call.request.t_start, progress.t)
         with np.errstate(all="ignore"):
-            does = behaviour(problem.stepped, problem.rhs, progress.u, times, progress.steps, problem.team)
+            does = behaviour(problem, progress.u, times, progress.steps)
         return np.concatenate([self._start, does])

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from gsbp.arrays import Array
+from gsbp.assembly.gathering import boundary_places, serial_entries
 from gsbp.schemes.compiled import Compiled
-from gsbp.stepping.step_size import Function
+from gsbp.stepping.problem import Problem
 from gsbp.team import Team
 
 # A function cannot be compared, so it is sampled at this many times of the past. Boundary data are cheaper.
@@ -21,15 +22,19 @@ def probe_times(t_start: float, t: float) -> Array:
     return t_start + (t - t_start) * (np.arange(1, BOUNDARY_PROBES + 1) * (np.sqrt(5) - 1) / 2 % 1)
 
 
-def sketch(arrays: Iterable[Array], count: int, team: Team) -> Array:
-    """For each of the `count` rows of some arrays: the norm, and sums with erratic weights."""
-    total, start = np.zeros((count, 3)), 0
-    for array in arrays:
-        rows = np.nan_to_num(np.ascontiguousarray(array).reshape(count, -1), posinf=0, neginf=0)
-        rows = rows.view(float) if rows.dtype == complex else rows.astype(float, copy=False)
-        weights = _erratic(start, rows.shape[1])
-        total += np.stack([np.einsum("vi,vi->v", rows, rows), rows @ weights, rows @ (2 * weights**2 - 1)], axis=1)
-        start += rows.shape[1]
+def sketch(arrays: Iterable[Array], count: int, places: Array, team: Team) -> Array:
+    """For each of the `count` rows of some arrays: the norm, and sums with erratic weights.
+
+    `places` tells the columns apart, whichever process has them.
+    """
+    total = np.zeros((count, 3))
+    for number, array in enumerate(arrays):
+        rows = np.nan_to_num(np.asarray(array).reshape(count, -1), posinf=0, neginf=0)
+        for kind, part in enumerate(
+            (rows.real, rows.imag) if rows.dtype.kind == "c" else (rows.astype(float, copy=False),)
+        ):
+            weights = _erratic(places + ((2 * number + kind) << 50))
+            total += np.stack([np.einsum("vi,vi->v", part, part), part @ weights, part @ (2 * weights**2 - 1)], axis=1)
     total = team.sum(total)
     total[:, 0] **= 0.5
     noise = 1e-14 * total[:, 0].max(initial=0)  # One row may be the round-off of another.
@@ -37,15 +42,23 @@ def sketch(arrays: Iterable[Array], count: int, team: Team) -> Array:
     return total
 
 
-def behaviour(equation: Compiled | Function, rhs: Function, u: Array, times: Array, steps: int, team: Team) -> Array:
+def state_sketch(arrays: Iterable[Array], count: int, length: int, problem: Problem) -> Array:
+    """That of states with `length` values on this process."""
+    return sketch(arrays, count, serial_entries(problem.layout, length // count), problem.team)
+
+
+def behaviour(problem: Problem, u: Array, times: Array, steps: int) -> Array:
     """The sketches of what the right-hand side and the boundary data do at `times`."""
+    equation = problem.stepped
     count = equation.count if isinstance(equation, Compiled) else 1
     # All variables of a node are scaled alike, which keeps a gas physical.
-    rough = (u.reshape(count, -1) * (1 + _ROUGHNESS * _erratic(0, u.size // count))).reshape(u.shape)
-    rates = sketch((np.asarray(rhs(t, rough.copy())) for t in times[:PROBES]), count, team)
+    factors = 1 + _ROUGHNESS * _erratic(serial_entries(problem.layout, u.size // count))
+    rough = (u.reshape(count, -1) * factors).reshape(u.shape)
+    rates = state_sketch((np.asarray(problem.rhs(t, rough.copy())) for t in times[:PROBES]), count, u.size, problem)
     if not isinstance(equation, Compiled):
         return rates
-    data = [sketch(map(own, times[: 2 * steps]), own.count, team) for *_, own in equation.conditions.data]
+    places, past = boundary_places(equation.sbp.data), times[: 2 * steps]
+    data = [sketch(map(own, past), own.count, places[at], problem.team) for _, at, own in equation.conditions.data]
     return np.concatenate([rates, *data])
 
 
@@ -57,8 +70,8 @@ def alike(first: Array, second: Array) -> bool:
         return not (np.abs(first - second)[:, 1:] > np.minimum(first, second)[:, :1]).any()
 
 
-def _erratic(start: int, count: int) -> Array:
+def _erratic(places: Array) -> Array:
     """Numbers from -1 to 1 that are the same on all machines, and with any NumPy."""
-    bits = np.arange(start + 1, start + count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (places + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
     return bits.view(np.int64) / 2.0**63

@@ -1,21 +1,23 @@
 """What is integrated: an equation or a function, and its initial state."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeAlias, cast
 
 import numpy as np
 
 from gsbp.arrays import Array, any_complex, numeric_array, require_arguments
+from gsbp.assembly.layout import Layout
+from gsbp.assembly.partition import parts_in_use
 from gsbp.errors import BlowUpError, GsbpError
 from gsbp.operators.discretization import Discretization
 from gsbp.schemes.compiled import Compiled
 from gsbp.schemes.compiled_law import CompiledLaw
 from gsbp.schemes.data import Data, Given, Values
 from gsbp.schemes.system import System, flat_state, on_operator, whole_fields
-from gsbp.stepping.step_size import Function
+from gsbp.stepping.step_size import DividedFunction, Function
 from gsbp.stepping.unphysical import require_physical
-from gsbp.team import Team
+from gsbp.team import Team, has_teams
 
 
 class HasRates(Protocol):
@@ -45,13 +47,29 @@ class Problem:
         system, sbp = owner if isinstance(owner, System) and rhs == owner.rhs else None, getattr(owner, "sbp", None)
         # A subclass that changes `rhs` is a user's function, which the compiled stages know nothing of.
         stepped = System.agreed(system) if system and getattr(rhs, "__func__", None) is System.rhs else rhs
-        return cls(
-            cast(Function, rhs), cast(Function, stepped), system, sbp if isinstance(sbp, Discretization) else None
-        )
+        sbp = sbp if isinstance(sbp, Discretization) else None
+        if stepped is rhs and sbp and sbp.team.size > 1:
+            stepped = DividedFunction(cast(Function, rhs), sbp.data.layout)
+        return cls(cast(Function, rhs), cast(Function, stepped), system, sbp)
+
+    def with_its_team(self, u0: Given, t: float) -> "Problem":
+        """A bare function names no operator. One call shows whether it applies any that processes share."""
+        if self.sbp or callable(u0) or not has_teams():
+            return self
+        require_arguments(self.rhs, ["t", "u"], "The right-hand side")
+        with parts_in_use() as parts:
+            self.rhs(t, numeric_array(u0, "The initial state").copy())
+        return replace(self, stepped=DividedFunction(self.rhs, parts[0])) if parts else self
+
+    @property
+    def layout(self) -> Layout | None:
+        if isinstance(self.stepped, DividedFunction):
+            return self.stepped.layout
+        return self.sbp.data.layout if self.sbp else None
 
     @property
     def team(self) -> Team:
-        return self.sbp.team if self.sbp else Team()
+        return self.layout.team if self.layout else Team()
 
     @property
     def kernels(self) -> Compiled | None:

@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 from gsbp.arrays import Array
+from gsbp.assembly.gathering import row_count
 from gsbp.errors import GsbpError
 from gsbp.stepping.checkpoint import Checkpoint, Progress
 from gsbp.stepping.problem import Problem
@@ -19,7 +20,7 @@ def require_writable(output: FilePath, checkpoint: FilePath | None, problem: Pro
     from gsbp.views.series import stored_frames
 
     stored_frames(output)
-    if problem.sbp is None or not u.size or u.size % problem.sbp.size:
+    if problem.sbp is None or not problem.team.any(u.size) or u.size % (problem.sbp.size or 1):
         raise GsbpError(
             "output needs the mesh, and a function rhs(t, u) has none. Pass an equation, or an object with a method "
             "rhs(t, u) and an attribute sbp whose nodes the state lies on."
@@ -38,7 +39,7 @@ class Records:
             from gsbp.views.series import open_series
 
             assert problem.sbp
-            count = state.u.size // problem.sbp.size
+            count = row_count(problem.sbp.data.layout, state.u.size)
             names = (
                 problem.system.variables if problem.system else [f"u_{n}" if count > 1 else "u" for n in range(count)]
             )

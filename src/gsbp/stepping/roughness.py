@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from gsbp.arrays import Array, along
+from gsbp.assembly.gathering import by_element, of_all_elements
 from gsbp.assembly.layout import Group
 from gsbp.operators.discretization import Discretization
 from gsbp.sbp1d.operator import Operator1D
@@ -37,19 +38,20 @@ def roughness(sbp: Discretization, fields: Array, sizes: Array | None, local: bo
         high = np.array([team.max(float(row.max(initial=-np.inf))) for row in fields])
         low = np.array([team.min(float(row.min(initial=np.inf))) for row in fields])
         sizes = np.maximum(high - low, _NOISE * np.maximum(high, -low))
-    scales = np.broadcast_to(sizes[:, None], (len(fields), len(layout.kind)))
+    own = layout.elements
+    scales = np.repeat(sizes[:, None], len(layout.kind), axis=1)
     if local:
-        scales = np.minimum(scales, np.maximum.reduceat(fields, layout.node_offsets[:-1], axis=1))
+        scales[:, own] = np.minimum(scales[:, own], by_element(layout, fields, np.maximum))
     scales = np.maximum(scales, 1e-300)
-    tails, order = np.empty((3, len(layout.kind))), np.empty(len(layout.kind), int)
+    tails = np.zeros((3, len(layout.kind)))
     for part in layout.parts():
         values = part.gather(fields)
         found = _tails(part, values) if part.spectral else _differences(part, values)
         tails[:, part.elements] = (found / scales[:, part.elements]).max(axis=1)
-        order[part.elements] = min(operator.degree + (not operator.spectral) for operator in part.operators)
-    error, lower_error, variation = tails
     if jumps:
-        error = np.maximum(error, _JUMP_SHARE * (_jumps(sbp, fields) / scales).max(axis=0))
+        tails[0] = np.maximum(tails[0], _JUMP_SHARE * (_jumps(sbp, fields) / scales).max(axis=0))
+    error, lower_error, variation = of_all_elements(layout, tails[:, own])
+    order = np.array([min(op.degree + (not op.spectral) for op in kind) for kind in layout.kinds])[layout.kind]
     return Roughness(error, np.maximum(lower_error, error), order, error <= variation * _SMOOTH_DECAY ** (order - 1))
 
 
@@ -61,7 +63,7 @@ def _tails(part: Group, values: Array) -> Array:
     below = (np.array(part.shape)[:, None] - 1 - index).min(axis=0)
     chosen = np.array([below == 0, below <= 1, below >= 0]) & index.any(axis=0)
     squares = np.square(values.reshape(*values.shape[:2], -1))
-    return np.sqrt(np.moveaxis(squares @ chosen.T.astype(float), -1, 0))
+    return np.sqrt(np.moveaxis(along(chosen.astype(float), squares, -1), -1, 0))
 
 
 def _differences(part: Group, values: Array) -> Array:
@@ -74,7 +76,7 @@ def _differences(part: Group, values: Array) -> Array:
 
 
 def _jumps(sbp: Discretization, fields: Array) -> Array:
-    inner, topology, result = sbp.data.inner, sbp.mesh.topology, np.zeros((len(fields), len(sbp.mesh)))
+    inner, topology, result = sbp.data.inner, sbp.data.mesh.topology, np.zeros((len(fields), len(sbp.mesh)))
     for row, faces in zip(result, sbp.data.layout.traces(fields), strict=True):
         jump = np.abs(inner.sample(0, faces) - inner.sample(1, faces))
         for sides in inner.sides if len(topology.a) else ():

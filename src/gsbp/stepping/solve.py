@@ -76,25 +76,18 @@ def solve(
     if not (checkpoint is None or isinstance(checkpoint, str | os.PathLike)):
         raise GsbpError(f"checkpoint must name a file, such as 'run.nc', not {checkpoint!r}.")
 
-    problem = Problem.of(equation)
-    if problem.team.size > 1 and any(option is not None for option in (adapt, checkpoint, output)):
-        raise GsbpError("adapt, checkpoint and output need the whole operator in one process. Leave comm out.")
+    problem = Problem.of(equation).with_its_team(u0, t_start)
     with problem.team.together():
         u, shape = problem.initial(u0, t_start)
-        request = Request(t_start, t_end, dt, tolerance, problem.system)
+        request = Request(t_start, t_end, dt, tolerance, problem.system, problem.team)
         adapter = None if adapt is None else Adapter(adapt, problem, u, request)
         if output is not None:
             require_writable(output, checkpoint, problem, u)
             checkpoint = checkpoint or Path(output).with_name(f"{Path(output).name}.checkpoint")
 
-        def problem_on(grid: Array) -> Problem:
-            return adapter.problem_on(grid) if adapter else problem
-
         options = ("" if output is None else "output ") + (adapter.settings if adapter else "")
         file = (
-            None
-            if checkpoint is None
-            else Checkpoint(checkpoint, Call(problem, u, request, times, options), problem_on)
+            None if checkpoint is None else Checkpoint(checkpoint, Call(problem, u, request, times, options), adapter)
         )
         state = (file and file.read()) or (adapter.start(u0, u) if adapter else Progress(t_start, u))
         del u

@@ -1,6 +1,6 @@
 """What `solve` asks of a method of time stepping."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -27,15 +27,12 @@ class Request:
     tolerance: float | None = None
     # The equation as the user made it, unless it is a function.
     system: System | None = None
+    team: Team = field(default_factory=Team)
 
     @property
     def longest(self) -> float:
         """The longest step where nothing else sets a time scale."""
         return (self.t_end - self.t_start) / _FEWEST_STEPS
-
-    @property
-    def team(self) -> Team:
-        return self.system.sbp.team if self.system else Team()
 
 
 class Stepper(Protocol):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gsbp.arrays import Array
+from gsbp.assembly.gathering import by_element, of_all_elements
 from gsbp.errors import BlowUpError
 from gsbp.schemes.compiled_law import CompiledLaw
 from gsbp.stepping.runge_kutta import Method
@@ -38,7 +39,8 @@ def failure(law: CompiledLaw, method: Method, u: Array, t: float, h: float) -> B
 def _on_a_face(law: CompiledLaw, slope: Array) -> str:
     """The nodes are physical, so the fault lies in a state that is interpolated, or that a condition gives."""
     sbp, bad = law.sbp, ~np.isfinite(slope.reshape(law.count, -1)).all(axis=0)
-    element = np.argmax(np.bincount(sbp.element, bad) / np.bincount(sbp.element))
+    layout = sbp.data.layout
+    element = np.argmax(of_all_elements(layout, by_element(layout, np.asarray(bad, float))) / layout.sizes[layout.kind])
     place = ", ".join(f"{x:.6g}" for x in sbp.mesh.centers[:, element])
     names = " or ".join(law.positive)
     state = "a state that is interpolated to a face"

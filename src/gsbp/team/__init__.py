@@ -70,6 +70,11 @@ class Team:
             )
 
 
+def has_teams() -> bool:
+    """Whether this process shares any operator with others."""
+    return "gsbp.team.mpi" in sys.modules
+
+
 def team_of(comm: object) -> Team:
     """The team of an mpi4py communicator, or of None."""
     if comm is None:
@@ -79,6 +84,8 @@ def team_of(comm: object) -> Team:
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is None or not isinstance(comm, mpi.Intracomm) or comm == mpi.COMM_NULL:
         raise GsbpError(f"comm must be a communicator of mpi4py, such as MPI.COMM_WORLD, not {comm!r}.")
+    if comm.size == 1:
+        return Team()
     from gsbp.team.mpi import joined
 
-    return Team() if comm.size == 1 else joined(comm)
+    return joined(comm)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsbp.arrays import Array
-from gsbp.assembly.partition import Part
+from gsbp.assembly.partition import Part, in_use
 from gsbp.engine.plan.schedule import schedule
 from gsbp.engine.plan.sweep import Sweep
 from gsbp.engine.plan.tiling import Tiling, aligned_zeros
@@ -107,6 +107,7 @@ class Plan:
 def _run_among_processes(program: _Program, sweeps: Sequence[Sweep], part: Part) -> None:
     """Each sweep's traces travel while the tiles that do not need them are computed."""
     stretches = iter(program.stretches)
+    in_use.get([]).append(part)
     part.team.before_exchanges()
     for number, sweep in enumerate(sweeps):
         traces = program.buffers[number % 2][: sweep.trace_count * part.face_size]
