@@ -38,6 +38,9 @@ def test_tree_search_equals_comparing_all_boxes(seed, dim):
     found = touching_pairs(a, a + 0.2, b[:37], b[:37] + 0.1)
     expected = np.nonzero(((a[:, None] <= b[:37] + 0.1) & (a[:, None] + 0.2 >= b[:37])).all(axis=2))
     assert sorted(zip(*found, strict=True)) == sorted(zip(*expected, strict=True))
+    # Boxes that touch nothing make the search take the tree, which must give the same pairs in the same order.
+    many = np.concatenate([a, np.full((10_000, dim), 5.0)])
+    np.testing.assert_array_equal(touching_pairs(many, many + 0.2, b[:37], b[:37] + 0.1), found)
 
 
 @given(SEEDS, DIMS)

@@ -1,6 +1,5 @@
 """Meshes from lists of cells: shared corners give the conforming faces, and the geometry gives the rest."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from gsbp.mesh.matching.intrusions import refuse_intrusions
 from gsbp.mesh.mesh import Mesh
 from gsbp.mesh.shapes import Polynomials, thinned
 from gsbp.mesh.topology import Sides, Topology, with_default_name
+from gsbp.team.warning import warn
 
 
 def from_cells(
@@ -72,7 +72,7 @@ def couple_free_faces(
     refuse_intrusions(geometry, coupled, boundary, faces.face_number[named], labels)
     if len(contact.near_misses):
         first, second = (geometry.describe(element, labels) for element in contact.near_misses[0])
-        warnings.warn(
+        warn(
             f"{len(contact.near_misses)} pairs of faces nearly touch and stay boundaries, the first between {first} "
             f"and {second}. To couple them, put both on the same curve or surface. To keep the gap, name them as "
             "boundaries.",

@@ -5,12 +5,21 @@ import numpy as np
 from gsbp.arrays import Array
 from gsbp.compiling import compiled
 
+# Comparing this many pairs outright takes less time than loading the compiler.
+_FEW_PAIRS = 300_000
+
 
 def touching_pairs(lower: Array, upper: Array, other_lower: Array, other_upper: Array) -> tuple[Array, Array]:
     """All `(i, j)` for which box `i` of the first set touches box `j` of the other. Corners are `(boxes, dim)`."""
     if not len(lower) or not len(other_lower):
         return np.zeros(0, int), np.zeros(0, int)
     order = curve_order(other_lower + other_upper)
+    if len(lower) * len(order) <= _FEW_PAIRS:
+        touches = np.ones((len(lower), len(order)), bool)
+        for k in range(lower.shape[1]):
+            touches &= (lower[:, k, None] <= other_upper[order, k]) & (upper[:, k, None] >= other_lower[order, k])
+        first, leaf = np.nonzero(touches)
+        return first, order[leaf]
     leaves = 1 << (len(order) - 1).bit_length()
     # Node n has children 2n and 2n + 1. Unused leaves are empty boxes.
     tree_lower = np.full((2 * leaves, lower.shape[1]), np.inf)
