@@ -89,3 +89,11 @@ def test_check_finds_the_order_that_a_stretched_grid_allows(tmp_path, capsys):
     assert "differences of order 2" in out and "\naccuracy" in out and ", block " in out
     with pytest.raises(gsbp.GsbpError, match=f"{message}.*--degree 1"):
         check(str(path), 2, None, None)
+
+
+def test_a_map_in_single_precision_is_judged_by_its_own_round_off():
+    square = gsbp.box((7, 5), [(0, 1), (0, 1)])
+    square.mapped(lambda x, y: np.float32([5 + x + y, 5 - x + np.expm1(9 * y) / 100]))
+    square.mapped(lambda x, y: np.float32([5 + x, 5 + np.expm1(9 * y) / 1e3 + x]))
+    with pytest.raises(gsbp.GsbpError, match="folded"):
+        square.mapped(lambda x, y: np.float32([5 + x, 5 + y + 0.05 * np.sin(30 * y)]))

@@ -75,9 +75,9 @@ def _secants(geometry: Geometry, elements: Array, nodes: Array) -> tuple[list[Ar
     """A map's tangents by short steps, and their round-off. A polynomial through the probes could swing back."""
     dim, steps = geometry.dim, np.where(nodes < 0.5, _STEP, -_STEP)
     x = geometry.points(elements, [nodes[None]] * dim)
-    tangents = [
-        (geometry.points(elements, [(nodes + steps * (k == j))[None] for k in range(dim)]) - x)
-        / steps.reshape(-1, *[1] * (dim - 1 - j))
-        for j in range(dim)
-    ]
-    return tangents, 16 * EPS / _STEP * np.abs(x).max(axis=0).reshape(len(elements), -1)
+    moved = [geometry.points(elements, [(nodes + steps * (k == j))[None] for k in range(dim)]) for j in range(dim)]
+    tangents = [(points - x) / steps.reshape(-1, *[1] * (dim - 1 - j)) for j, points in enumerate(moved)]
+    with np.errstate(over="ignore"):
+        single = all((points.astype(np.float32) == points).all() for points in moved)
+    error = float(np.finfo(np.float32).eps) if single else 16 * EPS
+    return tangents, error / _STEP * np.abs(x).max(axis=0).reshape(len(elements), -1)
