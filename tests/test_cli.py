@@ -66,9 +66,8 @@ def test_a_named_inner_face_warns_unless_walls_decides(check):
         (samples.GMSH_2, ["--plot", "mesh.doc"], "End its name in .png"),
         (samples.GMSH_2, ["--plot", "mesh.txt/a.png"], "Cannot write"),
         (samples.GMSH_2, ["--walls", "plate"], "no boundary named 'plate'"),
-        (plot3d_text([grid(lambda *x: x, 2, 2, 2)]), ["--plot", "a.png"], "Give --plot a .vtu"),
     ],
-    ids=range(6),
+    ids=range(5),
 )
 def test_bad_input_gets_one_line_and_status_one(check, text, options, message):
     status, out, err = check(text, *options)

@@ -69,9 +69,9 @@ def _draw(mesh: Mesh, picture: str) -> None:
 
     from gsbp.views.pictures import add_boundary_legend, plot
 
-    if mesh.dim == 3:
-        raise GsbpError(f"A 3D mesh cannot be drawn to {picture}. Give --plot a .vtu file, and open that in ParaView.")
     figure = Figure(figsize=(7, 6))
-    add_boundary_legend(plot(mesh, ax=figure.subplots()), mesh)
+    ax = plot(mesh, ax=figure.subplots())
+    if mesh.dim == 2:
+        add_boundary_legend(ax, mesh)
     with atomic_path(picture) as temporary:
         figure.savefig(temporary, format=Path(picture).suffix[1:].lower(), dpi=150, bbox_inches="tight")
