@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from gsbp.arrays import Array
 from gsbp.sbp1d.finite_difference import finite_difference, minimum_points
 from gsbp.sbp1d.operator import Operator1D
 
@@ -42,6 +43,14 @@ def pieces(operator: Operator1D) -> list[tuple[int, Operator1D]]:
     """The first node and the operator of each piece."""
     bounds = pairwise((0, *operator.seams, operator.size - 1))
     return [(low, piece(2 * operator.degree, high - low + 1)) for low, high in bounds]
+
+
+def clear_of_seams(operator: Operator1D, order: int) -> Array:
+    """For each node, whether an undivided difference of `order` around it stays within one piece."""
+    clear = np.ones(operator.size, bool)
+    for seam in operator.seams:
+        clear[max(seam - (order - 1) // 2, 0) : seam + (order + 1) // 2] = False
+    return clear
 
 
 @lru_cache(maxsize=256)
