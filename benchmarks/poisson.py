@@ -20,7 +20,7 @@ if __name__ == "__main__":
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
 
 import numpy as np
-from timing import show, side_by_side
+from timing import show
 
 import gsbp
 
@@ -127,15 +127,40 @@ def coarsest(solve: Solve, degree: int, target: float, cells: int) -> int:
     return int(passing)
 
 
+def cpu_time(function: Callable[[], object]) -> float:
+    start = time.process_time()
+    function()
+    return time.process_time() - start
+
+
+def in_turns(functions: list[Callable[[], object]], turns: int) -> np.ndarray:
+    """The least processor time of each. All run on one thread."""
+    return np.min([[*map(cpu_time, functions)] for _ in range(turns)], axis=0)
+
+
+def application_costs(quick: bool) -> Iterator[dict[str, object]]:
+    """One application of the Laplacian, beside one right-hand side of advection."""
+    cases = {
+        "weave, gauss(4)": (gsbp.weave(4 if quick else 32).mapped(bend), gsbp.gauss(4)),
+        "larger weave": (gsbp.weave(140).mapped(bend), gsbp.gauss(4)),
+        "3D box, gauss(3)": (gsbp.box((9, 9, 9)).mapped(lambda x, y, z: (*bend(x, y), z)), gsbp.gauss(3)),
+        "blocks of order 4": (gsbp.box((2, 2)).mapped(bend), gsbp.finite_difference(4, 101)),
+    }
+    for name, (mesh, operator) in list(cases.items())[: 1 if quick else None]:
+        sbp = gsbp.discretize(mesh, operator)
+        u, L, advection = np.sin(sbp.x[0]), sbp.laplacian(dirichlet=True), gsbp.Advection(sbp, [1.0] * mesh.dim)
+        calls = [partial(L.dot, u)] * 3 + [partial(advection.rhs, 0, u)] * 3  # The first of each fills the cache.
+        own, other = in_turns(calls, 20).reshape(2, -1).min(axis=1)
+        yield {"mesh": name, "nodes": sbp.size, "L, ns a node": 1e9 * own / sbp.size, "over advection": own / other}
+
+
 def candidates(solve: Solve, degrees: list[int], target: float) -> Iterator[tuple[float, int, int]]:
     """The time, degree and cells of each. It stops where the times have passed their minimum by far."""
     best = np.inf
     for degree in degrees:
         cells, times = coarsest(solve, degree, target, 3), []
         while len(times) < 5 and sum(times) < 0.4:
-            start = time.process_time()
-            solve(degree, cells)
-            times.append(time.process_time() - start)
+            times.append(cpu_time(partial(solve, degree, cells)))
         print(f"degree {degree}, {cells}² cells: {1e3 * min(times):.0f} ms", file=sys.stderr)
         yield min(times), degree, cells
         if min(times) > 1.5 * (best := min(best, *times)):
@@ -159,14 +184,13 @@ def main(options: argparse.Namespace) -> None:
                     candidates(partial(program, problem), degrees[: 1 if options.quick else None], target)
                 )
                 runs[name, degree, cells] = partial(program, problem, degree, cells)
-        times = side_by_side(runs, 0.01 if options.quick else 1.5, turns=3)
-        for (name, degree, cells), seconds in times.items():
+        times = in_turns(list(runs.values()), 1 if options.quick else 7)
+        for (name, degree, cells), seconds in zip(runs, times, strict=True):
             size, error = runs[name, degree, cells]()
             row = {"k": problem.k, "program": name, "degree": degree, "cells": f"{cells}²", "unknowns": size}
-            rows.append(
-                row | {"error": f"{error():.1e}", "ms": 1e3 * seconds, "ratio": seconds / next(iter(times.values()))}
-            )
+            rows.append(row | {"error": f"{error():.1e}", "ms": 1e3 * seconds, "ratio": seconds / times[0]})
     show(rows)
+    show(list(application_costs(options.quick)))
     if missing := {module for module, _, _ in programs.values() if not find_spec(module)}:
         print(f"\nNot installed: {', '.join(sorted(missing))}")
 

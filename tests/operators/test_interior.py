@@ -81,6 +81,13 @@ def test_small_waves_of_a_gas_are_damped_like_a_scalar(block, random):
     assert interior_rates(gas, gas.state(1, 0, 1) + waves) == pytest.approx(-(inside @ waves), abs=1e-9)
 
 
+def test_the_automatic_step_is_stable_at_full_strength(random):
+    sbp = gsbp.discretize(gsbp.box((1,)), finite_difference(4, 41))
+    gas = gsbp.Euler(sbp, "wall", interior_dissipation=1)
+    u = gsbp.solve(gas, gas.state(1, 0, 1 + 1e-6 * random.normal(size=41)), 4).u
+    assert np.abs(gas.pressure(u) - 1).max() < 1e-5
+
+
 def test_a_lake_stays_at_rest(block, random):
     bottom = random.uniform(0, 0.9, block.size)
     u, lake = np.array([1 - bottom, 0 * bottom, 0 * bottom]), gsbp.ShallowWater(block, bottom=bottom)

@@ -6,7 +6,7 @@ from functools import cache, reduce
 import numpy as np
 from scipy.linalg import eigh
 
-from gsbp.arrays import Array, along
+from gsbp.arrays import Array
 from gsbp.operators.elliptic.dense import element_matrices, own_gradient
 from gsbp.operators.elliptic.survey import Survey
 from gsbp.operators.laplacian.terms import PENALTY, Terms, steepness
