@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -21,13 +21,17 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _FORMAT = 2
+_SCALARS = ("t", "steps", "largest_step", "passed", "adapted_at", "needed_until")
+# A `dt` may be computed, and so differ by more round-off than a time.
+_SAME_TIME, _SAME_STEP = 4 * EPS, 1e4 * EPS
 
 
 @dataclass
 class Progress:
     """All that a run needs to go on with the same bits. It has `passed` so many of its times, and kept `states` there.
 
-    With adaptation, `grids` has one entry for each of the states, and then one for `u`.
+    With adaptation, `grids` has one entry for each of the states, and then one for `u`. That one is not coarsened
+    before `needed_until`.
     """
 
     t: float
@@ -36,6 +40,7 @@ class Progress:
     largest_step: float = 0.0
     passed: int = 0
     adapted_at: int = 0
+    needed_until: float = -np.inf
     memory: Memory = field(default_factory=dict)
     states: list[Array] = field(default_factory=list)
     grids: list[Array] = field(default_factory=list)
@@ -94,7 +99,7 @@ class Checkpoint:
         if progress.grids:
             variables["grids"] = ("property", "element"), np.concatenate(progress.grids, axis=1)
             variables["element_count"] = "state", [grid.shape[1] for grid in progress.grids]
-        scalars = {name: getattr(progress, name) for name in ("t", "steps", "largest_step", "passed", "adapted_at")}
+        scalars = {name: getattr(progress, name) for name in _SCALARS}
         labels = {"options": self._options, "memory": json.dumps(progress.memory, default=float)}
         labels["complex"] = str(np.iscomplexobj(progress.u))
         write_dataset(self._path, xr.Dataset(variables, attrs=scalars | labels), "checkpoint", version=_FORMAT)
@@ -138,9 +143,8 @@ class Checkpoint:
         numbers = dataset["settings"].values
         if dataset.attrs["options"] != self._options or numbers.shape != self._numbers.shape:
             return False
-        close = np.abs(numbers - self._numbers) <= np.abs(numbers) * [
-            1e4 * EPS if n == 2 else 4 * EPS for n in range(len(numbers))
-        ]
+        close = np.isclose(numbers, self._numbers, rtol=_SAME_TIME, atol=0)
+        close[2] = np.isclose(numbers[2], self._numbers[2], rtol=_SAME_STEP, atol=0)
         return bool(close.all()) and alike(dataset["sketches"].values[: len(self._start)], self._start)
 
     def _in(self, dataset: "xr.Dataset", values: Array) -> Progress:
@@ -152,9 +156,8 @@ class Checkpoint:
         flat = [own.view(complex if stored["complex"] == "True" else float) for own in split(values, "value_count")]
         pairs = zip(self._parts(grids, len(flat)), flat, strict=True)
         *states, u = ((scattered(part, own) if part else own).reshape(shape) for part, own in pairs)
-        counts = {name: int(stored[name]) for name in ("steps", "passed", "adapted_at")}
-        progress = Progress(float(stored["t"]), u, largest_step=float(stored["largest_step"]), **counts)  # type: ignore[arg-type]
-        return replace(progress, memory=json.loads(stored["memory"]), states=states, grids=grids)
+        scalars = {name: stored[name].item() for name in _SCALARS}
+        return Progress(u=u, memory=json.loads(stored["memory"]), states=states, grids=grids, **scalars)
 
     def _sketches(self, progress: Progress) -> Array:
         """Of the initial state, and of what the right-hand side does at times that the run has passed."""

@@ -16,8 +16,8 @@ from gsbp.stepping.variables import natural_sizes
 from gsbp.stepping.watch import bad_data
 
 # The powers of this step's error and of the last one's. The second keeps the step calm at the stability limit.
-_PRESENT, _PAST = -0.7 / 4, 0.4 / 4
-_AIM = 0.5
+_PRESENT, _PAST = -0.5 / 4, 0.35 / 4
+_AIM = 0.3
 _LEAST_FACTOR, _MOST_FACTOR = 0.2, 4.0
 # Below this share of its largest size so far, a solution has died out.
 _FADED = 1e-6
@@ -58,18 +58,15 @@ class EmbeddedSteps(Stepper):
             self._rejected = True
             return False
         # A step that was cut short to land on a time says nothing against the longer one.
-        if h > memory["next"] / 2 or error > _AIM or not memory["error"]:
+        if h > (proposed := self.limit(t)) / 2 or error > _AIM:
             now, last = (max(own / _AIM, 1e-4) for own in (error, memory["error"] or error))
             factor = np.clip(now**_PRESENT * last**_PAST, _LEAST_FACTOR, 1 if self._rejected else _MOST_FACTOR)
-            memory["next"] = float(factor) * (max(h, self._proposal(h)) if factor >= 1 else h)
+            # Equal steps to the next time round the proposal down. It must not stay stuck there.
+            memory["next"] = float(factor) * (proposed if factor >= 1 else h)
             memory["error"] = error
         memory.update({f"floor_{n}": own for n, own in enumerate(np.maximum(floors, _FADED * sizes).tolist())})
         self.u, self._rejected = method.u, False
         return True
-
-    def _proposal(self, h: float) -> float:
-        """Equal steps to the next time round the proposal down. It must not stay stuck there."""
-        return min(self.memory["next"], 2 * h)
 
     @property
     def _any_units(self) -> bool:

@@ -26,7 +26,8 @@ def resumed(path: Path, dataset: xr.Dataset, call: Call) -> Progress | None:
         *states, u = values.reshape(-1, *u0.shape)
         steps, limit = int(stored["steps"]), float(stored["step_limit"])
         memory = {"steps": steps, "step_limit": limit}
-        progress = Progress(float(stored["t"]), u, steps, float(stored["largest_step"]), len(states), 0, memory, states)
+        progress = Progress(float(stored["t"]), u, steps, float(stored["largest_step"]), len(states))
+        progress.memory, progress.states = memory, states
         if _is_plausible(call, progress, limit):
             if stored["fingerprint"] == _hash(call, progress):
                 return progress

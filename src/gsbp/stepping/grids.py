@@ -38,9 +38,6 @@ class Grids:
         kinds, kind = self._kinds(grid)
         return int(np.bincount(kind) @ [prod(own.size for own in operators) for operators in kinds])
 
-    def can_refine(self, grid: Array) -> Array:
-        return grid[0] < self._levels
-
     def chosen(
         self, grid: Array, found: Roughness, tolerance: float, cap: int, may_coarsen: bool
     ) -> tuple[Mesh, Array, bool] | None:

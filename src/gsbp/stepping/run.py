@@ -9,7 +9,7 @@ import numpy as np
 from gsbp.arrays import Array
 from gsbp.errors import BlowUpError, GsbpError
 from gsbp.schemes.compiled import Compiled
-from gsbp.stepping.adaptation import Adapter
+from gsbp.stepping.adapter import Adapter
 from gsbp.stepping.checkpoint import Progress
 from gsbp.stepping.choice import stepper_for
 from gsbp.stepping.problem import Problem
@@ -20,6 +20,8 @@ from gsbp.stepping.watch import Watch
 MAX_STEPS = 10**9
 
 _STEPS_BETWEEN_CHECKS = 16
+# Error control may take so many in a row, as across a jump in the data.
+_TINY_STEPS = 1000
 
 
 class Run:
@@ -27,10 +29,12 @@ class Run:
 
     def __init__(self, problem: Problem, adapter: Adapter | None, request: Request, state: Progress) -> None:
         self._first, self._adapter, self._request, self._state = problem, adapter, request, state
-        self._has_warned = False
+        self._has_warned, self._tiny_steps = False, 0
         if isinstance(problem.stepped, Compiled) and problem.system and problem.kernels is not problem.stepped:
             self._follow_attributes()  # Its data have been asked already.
         self._begin()
+        if adapter:
+            adapter.accept(state)
         if adapter and not self._stepper.explicit:
             raise GsbpError(
                 "adapt needs an equation that is stepped explicitly. Refine the mesh before the run instead."
@@ -40,7 +44,7 @@ class Run:
         """Go on to the end, by way of those `stops` that are not yet passed."""
         from tqdm import tqdm
 
-        state, start, end = self._state, self._request.t_start, self._request.t_end
+        state, adapter, start, end = self._state, self._adapter, self._request.t_start, self._request.t_end
         shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
         layout, hidden = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}", not shown or self._first.team.rank > 0
         with (
@@ -49,14 +53,16 @@ class Run:
         ):
             for number, stop in list(enumerate([*stops, end]))[state.passed :]:
                 while state.t < stop:
-                    h, due = self._step(stop), records.is_due()
-                    if due or state.t == stop or state.steps % _STEPS_BETWEEN_CHECKS == 0:
+                    h = self._step(stop)
+                    looks = adapter is not None and (state.t == stop or adapter.is_due(state))
+                    # Between two looks the run may yet go back, so nothing of it is stored.
+                    due = (looks or not adapter) and records.is_due()
+                    if due or looks or state.t == stop or state.steps % _STEPS_BETWEEN_CHECKS == 0:
                         self._watch.check(state.u, state.t, h)
-                    if state.t < end:
-                        self._renew(h)
+                    self._renew(looks)
                     if due:
                         records.save(state)
-                    bar.update(min(h, bar.total - bar.n))
+                    bar.update(min(state.t - start, bar.total) - bar.n)
                 if number < len(stops):
                     records.keep(self.problem, state, stop == end)
 
@@ -74,9 +80,11 @@ class Run:
 
     def _step(self, stop: float) -> float:
         state, stepper = self._state, self._stepper
+        allowed = _TINY_STEPS if self._request.tolerance or not stepper.explicit else 0
         while True:
             limit = min(stepper.limit(state.t), self._request.dt or np.inf)
-            if not (stop - state.t <= MAX_STEPS * limit or self._may_recover(limit)) or state.t + limit == state.t:
+            self._tiny_steps = 0 if stop - state.t <= MAX_STEPS * limit else self._tiny_steps + 1
+            if self._tiny_steps > allowed or not state.t + limit > state.t:
                 raise (BlowUpError if state.steps else GsbpError)(
                     f"At t = {state.t:.6g} the time step is {limit:.3g}, too small to reach the end within "
                     f"{MAX_STEPS:.0e} steps. The solution is blowing up, or it needs a larger dt or an implicit method."
@@ -87,24 +95,15 @@ class Run:
                 state.steps, state.largest_step = state.steps + 1, max(state.largest_step, h)
                 return h
 
-    def _may_recover(self, limit: float) -> bool:
-        """Error control may take some tiny steps, across a jump in the data."""
-        controlled = self._request.tolerance is not None or not self._stepper.explicit
-        self._tiny_steps = self._tiny_steps + 1 if self._state.t < self._tiny_until else 0
-        self._tiny_until = self._tiny_until if self._tiny_steps else self._state.t + 1e-4 * self._request.longest
-        return controlled and limit > 0 and self._tiny_steps < 1000
-
-    _tiny_steps, _tiny_until = 0, -np.inf
-
-    def _renew(self, h: float) -> None:
+    def _renew(self, looks: bool) -> None:
         """Follow a change of the equation's attributes, and the solution with the mesh."""
         state, adapter, first = self._state, self._adapter, self._first
         changed = isinstance(first.stepped, Compiled) and first.kernels is not first.stepped
         if changed:
             self._follow_attributes()
-        if adapter and adapter.is_due(state):
-            self._watch.check(state.u, state.t, h)
-            changed |= adapter.adapt(state)
+        if adapter and looks:
+            changed |= adapter.look(state, is_last=state.t == self._request.t_end)
+            adapter.accept(state)
         if changed:
             state.memory = {}
             self._begin()

@@ -12,7 +12,8 @@ from gsbp.arrays import EPS, Array, finite_number, real_array
 from gsbp.errors import GsbpError
 from gsbp.operators.discretization import Discretization
 from gsbp.schemes.data import Given
-from gsbp.stepping.adaptation import Adapt, Adapter
+from gsbp.stepping.adaptation import Adapt
+from gsbp.stepping.adapter import Adapter
 from gsbp.stepping.checkpoint import Call, Checkpoint, Progress
 from gsbp.stepping.problem import Problem, Solvable
 from gsbp.stepping.records import Records, require_writable

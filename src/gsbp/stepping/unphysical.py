@@ -7,10 +7,11 @@ from gsbp.assembly.gathering import by_element, of_all_elements
 from gsbp.errors import BlowUpError
 from gsbp.schemes.compiled_law import CompiledLaw
 from gsbp.stepping.runge_kutta import Method
+from gsbp.stepping.step_size import stable_step
 from gsbp.stepping.stepper import real_forcing
 from gsbp.stepping.watch import bad_data
 
-_REMEDY = "For a shock or a steep front, make the equation with shocks=True. Otherwise refine the mesh there"
+_REMEDY = "For a shock or a steep front, give the equation shocks=True. Otherwise refine there, or pass a smaller dt."
 
 
 def require_physical(law: CompiledLaw, u: Array, t: float) -> None:
@@ -24,7 +25,8 @@ def failure(law: CompiledLaw, method: Method, u: Array, t: float, h: float) -> B
     """Take a failed step again, stage by stage, up to its first fault."""
     if fault := bad_data(law, [t + line.time * h for line in method.lines]):
         return BlowUpError(f"The solution became NaN or infinite after t = {t:.6g}. {fault}")
-    remedy = f"{_REMEDY}, or pass a smaller dt than {h:.3g}."
+    stable = stable_step(law, u)
+    remedy = f"The time step {h:.3g} is too large: {stable:.3g} is stable. " * (h > 1.25 * stable) + _REMEDY
     y, slope, team = {0: u}, np.empty_like(u), law.sbp.team
     for line, time in zip(method.lines, [*(line.time for line in method.lines[1:]), 1], strict=True):
         law.apply(y[line.of], slope, real_forcing(law, t + line.time * h))

@@ -1,0 +1,173 @@
+"""When the mesh changes, and the equation and the state on each mesh."""
+
+import warnings
+from math import prod
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from gsbp.arrays import Array, numeric_array
+from gsbp.assembly.data import assemble
+from gsbp.errors import GsbpError
+from gsbp.mesh.mesh import Mesh
+from gsbp.operators.discretization import Discretization
+from gsbp.operators.transfer import Transfer
+from gsbp.schemes.blended_law import BlendedLaw
+from gsbp.schemes.compiled_law import CompiledLaw
+from gsbp.schemes.data import Given
+from gsbp.schemes.moving import Move
+from gsbp.stepping.adaptation import Adapt
+from gsbp.stepping.checkpoint import Progress
+from gsbp.stepping.fingerprint import state_sketch
+from gsbp.stepping.grids import Grids
+from gsbp.stepping.problem import Problem
+from gsbp.stepping.roughness import Roughness, roughness
+from gsbp.stepping.step_size import largest
+from gsbp.stepping.stepper import Request
+from gsbp.stepping.tree import mesh_of
+from gsbp.stepping.variables import natural_sizes, positives
+
+# The steps between adaptations, which are fewer where a step costs more, and a step times the spectral radius.
+_PACES = [(BlendedLaw, 20, 6.5), (CompiledLaw, 64, 2.0), (object, 128, 2.0)]
+# In between, the solution is looked at so many times, and an error of so many tolerances is a failure.
+_LOOKS, _FAILURE = 4, 8.0
+# A mesh that serves is kept until one with this share of its nodes would do.
+_WORTH_SHRINKING = 0.85
+
+
+class Adapter:
+    """Carries out an `Adapt` in one run. A grid is each element's depth and degree, as two rows."""
+
+    def __init__(self, adapt: Adapt, first: Problem, u: Array, request: Request) -> None:
+        if not isinstance(adapt, Adapt):
+            raise GsbpError(f"adapt must be such as gsbp.Adapt(levels=3), not {adapt!r}.")
+        if first.system is None:
+            raise GsbpError("adapt needs an equation, such as gsbp.Advection(...): a function is tied to one mesh.")
+        self._adapt, self._sbp, self._t = adapt, first.system.sbp, request.t_start
+        self._count, self._has_warned = len(first.system.variables), False
+        every, reach = next(pace for kind, *pace in _PACES if isinstance(first.stepped, kind))
+        self._every = adapt.every or int(every)
+        self._grids = Grids(self._sbp, adapt.levels, adapt.degrees, self._every * reach)
+        self._operators: WeakValueDictionary[bytes, Discretization] = WeakValueDictionary()
+        self.settings = repr((adapt.levels, adapt.degrees, adapt.tolerance, self._every, adapt.max_nodes))
+        if adapt.indicator:
+            fields = self._indicated(u.reshape(self._count, -1))
+            sums = state_sketch([fields], 1, fields.size, first)[0]
+            self.settings += " ".join(f"{value:.6g}" for value in sums)
+        # What cannot follow the mesh is refused now, and not when that first changes.
+        Move(self._sbp, self._sbp).boundaries(vars(first.system)["_boundaries"], max(self._count, self._sbp.mesh.dim))
+        self.renew(first)
+
+    def renew(self, first: Problem) -> None:
+        """All problems are made from the first, so that its fields lose nothing by moving many times."""
+        self._first, self._latest = first, first
+
+    def operator_on(self, grid: Array, mesh: Mesh | None = None) -> Discretization:
+        if np.array_equal(grid, self._grids.first):
+            return self._sbp
+        sbp, team = self._operators.get(grid.tobytes()), self._sbp.team
+        if team.any(sbp is None) or sbp is None:  # Processes collect their garbage at different times.
+            mesh = mesh or mesh_of(self._sbp.mesh, grid[0])
+            sbp = Discretization(assemble(mesh, self._grids.layout(grid), self._sbp.coupling, team))
+            self._operators[grid.tobytes()] = sbp
+        return sbp
+
+    def problem_on(self, grid: Array, mesh: Mesh | None = None) -> Problem:
+        if (sbp := self.operator_on(grid, mesh)) is not self._latest.sbp:
+            self._latest = self._first if sbp is self._sbp else self._first.on(sbp, self._t)
+        return self._latest
+
+    def start(self, u0: Given, u: Array) -> Progress:
+        """Refine until the initial state is resolved. A function is evaluated anew, and values are transferred."""
+        state, low, high = Progress(self._t, u, grids=[self._grids.first]), *(self._adapt.degrees or (0, 0))
+        for _ in range(self._adapt.levels + high - low + 2):
+            if not self._choose(state, self._roughness(state, jumps=True), may_coarsen=False):
+                break
+            state.u = (
+                self._latest.initial(u0, self._t)[0] if callable(u0) else self._moved(u, self._first, self._latest)
+            )
+        return state
+
+    def is_due(self, state: Progress) -> bool:
+        """Whether it is time for a look."""
+        return (state.steps - state.adapted_at) % -(-self._every // _LOOKS) == 0 or self._is_late(state)
+
+    def accept(self, state: Progress) -> None:
+        """The run may come back to this state, and to none before it."""
+        self._accepted = state.t, state.steps, state.u.copy()
+
+    def look(self, state: Progress, is_last: bool) -> bool:
+        """Move the state to a better mesh, if there is one. If this one has failed it, go back to the last look."""
+        self._t, grid, adapt = state.t, state.grids[-1], self._adapt
+        old, is_late = self.problem_on(grid), self._is_late(state) and not is_last
+        found = self._roughness(state, jumps=is_late)
+        failed = old.team.any((found.error[grid[0] < adapt.levels] > _FAILURE * adapt.tolerance).any())
+        if changed := failed and self._choose(state, found, may_coarsen=False):
+            state.needed_until = max(state.t, state.needed_until)
+            state.t, state.steps, state.u = self._accepted
+        elif is_late:
+            changed = self._choose(state, found, may_coarsen=state.t >= state.needed_until)
+        if changed:
+            state.u = self._moved(state.u, old, self._latest)
+        if changed or is_late:
+            state.adapted_at = state.steps
+        return changed
+
+    def _is_late(self, state: Progress) -> bool:
+        return state.steps - state.adapted_at >= self._every
+
+    def _choose(self, state: Progress, found: Roughness, may_coarsen: bool) -> bool:
+        """Put the best grid that fits the cap in place of the state's, unless that will do."""
+        old, tolerance, cap = state.grids[-1], self._adapt.tolerance, self._adapt.max_nodes
+        while (chosen := self._grids.chosen(old, found, tolerance, cap, may_coarsen)) is None:
+            if not self._has_warned:
+                self._has_warned = True
+                warnings.warn(
+                    f"At t = {state.t:.6g} the mesh would pass max_nodes = {cap}, so only its roughest parts are "
+                    "refined. Raise max_nodes or the tolerance of Adapt, or lower its levels.",
+                    stacklevel=4,
+                )
+            if not tolerance < found.error.max(initial=0):
+                return False
+            tolerance *= 2
+        mesh, new, is_finer = chosen
+        if not is_finer and self._grids.nodes(new) > _WORTH_SHRINKING * self._grids.nodes(old):
+            return False
+        self.problem_on(new, mesh)
+        state.grids[-1] = new
+        return True
+
+    def _moved(self, u: Array, old: Problem, new: Problem) -> Array:
+        assert old.sbp and new.sbp
+        move, rows = Transfer(old.sbp.data, new.sbp.data), u.reshape(self._count, -1)
+        moved = move(rows)
+        move.keep_positive(moved, positives(old.system)(rows), positives(new.system))
+        return moved.reshape(*u.shape[:-1], -1)
+
+    def _roughness(self, state: Progress, jumps: bool) -> Roughness:
+        system, rows = self.problem_on(state.grids[-1]).system, state.u.reshape(self._count, -1)
+        assert system
+        sizes, local = None, False
+        if self._adapt.indicator:
+            fields = self._indicated(rows)
+        elif named := positives(system)(rows):
+            fields, local = np.array(list(named.values())), True
+        elif self._count > 1 or rows.dtype.kind == "c":
+            sizes = natural_sizes(system, rows, np.array([system.sbp.team.max(largest(row)) for row in rows]))
+            fields, sizes = (
+                (rows, sizes) if rows.dtype.kind == "f" else (np.vstack([rows.real, rows.imag]), np.tile(sizes, 2))
+            )
+        else:
+            fields = rows
+        return roughness(system.sbp, fields, sizes, local, jumps)
+
+    def _indicated(self, rows: Array) -> Array:
+        assert self._adapt.indicator
+        given = rows.copy() if self._count > 1 else rows[0].copy()
+        fields = numeric_array(self._adapt.indicator(given), "What the indicator returns")
+        if fields.shape[-1:] != rows.shape[1:] or fields.dtype.kind == "c" or not np.isfinite(fields).all():
+            raise GsbpError(
+                f"The indicator must return one or more real and finite fields, each of length {rows.shape[1]}. "
+                f"It returned {fields.dtype} values of shape {fields.shape}."
+            )
+        return fields.reshape(prod(fields.shape[:-1]), rows.shape[1])
