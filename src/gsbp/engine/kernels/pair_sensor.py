@@ -1,7 +1,7 @@
 """Choose each element's blend from its own nodes, as a part of the trace kernel.
 
-The top Legendre mode along the grid lines is read as the jump that would give it. The blend is about that jump over the
-state's size, so the viscosity that it adds is about the jump in wave speed times a cell, which is what a shock needs.
+The top Legendre modes along the grid lines are read as the jump that would give them. The blend is about that jump over
+the state's size, so the viscosity that it adds is about the jump in wave speed times a cell, as a shock needs.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -22,8 +22,9 @@ from gsbp.engine.tracing.formula import Formula
 from gsbp.engine.tracing.vector import Code, Integer, Memory, Registers, Vector
 from gsbp.sbp1d.operator import Operator1D
 
-# A smooth field's top mode is small beside its range in the element, or else small outright: at degree 1, under these.
+# A smooth field's top mode is under this share of its change along the line, plus this jump over the degree squared.
 SMOOTH_SHARE, SMOOTH_JUMP = 0.1, 0.1
+# The second mode's weight, and how many times larger than the top one it may be.
 SECOND_SHARE, SECOND_FACTOR = 0.5, 3.0
 # The blend for a unit jump, against the mean of what is positive and against the whole range of anything else.
 GAIN, RANGE_GAIN = 1.0, 4.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsbp.arrays import Array, rows_by_kind
 from gsbp.assembly.patches import Batch, Patchwork, Window
-from gsbp.engine.kernels.pair_overlaps import Fit, PairSide
+from gsbp.engine.kernels.pair_windows import Fit, PairSide
 from gsbp.engine.plan.tiling import Place, Tiling, aligned_zeros, in_batches
 from gsbp.engine.tracing.compilation import lanes
 
