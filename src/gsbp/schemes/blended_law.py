@@ -33,7 +33,7 @@ class BlendedLaw(CompiledLaw):
         """That of every element of the mesh, on every process."""
         with self.sweep.lock:
             self.apply(u, np.empty_like(u), None)
-            return self.sbp.team.sum(self.sweep.blends())
+            return self.sweep.blends()
 
     def elements_with(self, nodes: Array) -> Array:
         """Which elements hold one of the marked nodes."""

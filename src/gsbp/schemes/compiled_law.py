@@ -69,9 +69,11 @@ class CompiledLaw(Compiled):
         """What should be positive and is not, with its lowest value and the place of that."""
         arrays = dict(zip(self._symbols, [*u.reshape(self.count, -1), *self.law.arrays], strict=True))
         for name, values in zip(self.positive, evaluated([*self.positive.values()], arrays), strict=True):
-            if np.any(np.less_equal(values, 0)):
-                place = ", ".join(f"{x:.6g}" for x in self.sbp.x[:, np.nanargmin(values)])
-                return f"The {name} is {np.nanmin(values):.3g} at ({place})"
+            values, found = np.broadcast_to(values, self.sbp.size), []
+            if np.any(values <= 0):
+                found = [(np.nanmin(values), ", ".join(f"{x:.6g}" for x in self.sbp.x[:, np.nanargmin(values)]))]
+            if found := [entry for own in self.sbp.team.collect(found) for entry in own]:
+                return f"The {name} is {min(found)[0]:.3g} at ({min(found)[1]})"
         return None
 
     @cached_property

@@ -7,6 +7,7 @@ import numpy as np
 from gsbp.arrays import Array
 from gsbp.assembly import subcells
 from gsbp.assembly.data import OperatorData
+from gsbp.assembly.gathering import of_all_elements
 from gsbp.assembly.layout import Group, face_offsets
 from gsbp.assembly.patches import Patchwork
 from gsbp.engine.kernels.form import PairForm
@@ -49,7 +50,7 @@ class BlendedSweep(PairSweep):
         values = np.zeros(len(self.tiling.layout.kind))
         for group, blends in zip(self._groups, self._blends, strict=True):
             values[group.elements] = blends.ravel()
-        return values
+        return of_all_elements(self.tiling.layout, values[self.tiling.layout.elements])
 
     def set_floors(self, floors: Array | None) -> None:
         """The least blend of each element, from here on."""
