@@ -13,8 +13,8 @@ from gsbp.engine.plan.sweep import Sweep
 from gsbp.engine.tracing.analysis import evaluated
 from gsbp.engine.tracing.expression import Stack, Value, apply, inputs, stack
 from gsbp.operators.discretization import Discretization
-from gsbp.sbp1d.finite_difference import finite_difference
 from gsbp.sbp1d.operator import Operator1D
+from gsbp.sbp1d.seams import seamed
 from gsbp.schemes.compiled import Compiled
 from gsbp.schemes.conditions import Conditions
 from gsbp.schemes.data import Given
@@ -98,11 +98,8 @@ def spectral_radii(operator: Operator1D) -> Array:
     The third is for a wave at rest that is damped at that speed. Its spectrum is real, where methods reach further.
     """
     if not operator.spectral and operator.size > _LARGE_BLOCK:
-        return (
-            spectral_radii(finite_difference(2 * operator.degree, _LARGE_BLOCK))
-            * (operator.size - 1)
-            / (_LARGE_BLOCK - 1)
-        )
+        small = seamed(2 * operator.degree, _LARGE_BLOCK, (_LARGE_BLOCK // 2,) if operator.seams else ())
+        return spectral_radii(small) * (operator.size - 1) / (_LARGE_BLOCK - 1)
     left, right, phases = operator.left, operator.right, np.exp(1j * np.linspace(0, np.pi, 9))[:, None, None]
     behind, ahead = (
         np.outer(left, left) - np.outer(left, right) / phases,

@@ -65,7 +65,9 @@ def stencil(operator: Operator1D, along_rows: bool) -> Stencil:
 
 
 def _interior(operator: Operator1D) -> tuple[float, ...]:
-    middle = (operator.size - 1) // 2
+    bounds = [0, *operator.seams, operator.size - 1]
+    longest = int(np.diff(bounds).argmax())
+    middle = (bounds[longest] + bounds[longest + 1]) // 2
     row, following = operator.sparse_Q[[middle, middle + 1]].toarray()
     return tuple(np.trim_zeros(row[middle + 1 :], "b").tolist()) if np.array_equal(np.roll(row, 1), following) else ()
 
