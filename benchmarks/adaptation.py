@@ -13,6 +13,7 @@ import numpy as np
 
 import gsbp
 from gsbp.arrays import Array
+from gsbp.mesh.mesh import Mesh
 from gsbp.stepping.run import Run
 from gsbp.stepping.solve import Solution
 
@@ -48,7 +49,7 @@ def blast(euler: gsbp.Euler, x: Array, y: Array) -> Array:
 
 
 def run(
-    start: Callable[..., Array], mesh: gsbp.Mesh, t_end: float, adapt: gsbp.Adapt | None, **options: object
+    start: Callable[..., Array], mesh: Mesh, t_end: float, adapt: gsbp.Adapt | None, **options: object
 ) -> tuple[gsbp.Euler, Solution, float]:
     euler = gsbp.Euler(gsbp.discretize(mesh, gsbp.gauss(3)), **options)
     gsbp.solve(euler, lambda x, y: start(euler, x, y), t_end / (1 if adapt else 100), adapt=adapt)  # Loads the kernels.
