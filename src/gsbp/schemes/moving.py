@@ -1,7 +1,8 @@
 """An equation's attributes and boundary data, for another mesh."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
+from typing import TypeVar, cast
 from math import prod
 
 import numpy as np
@@ -12,6 +13,23 @@ from gsbp.arrays import Array, read_only
 from gsbp.errors import GsbpError
 from gsbp.operators.discretization import Discretization
 from gsbp.operators.transfer import Transfer
+
+Result = TypeVar("Result")
+
+
+class Reuse:
+    """Traced formulas, for one equation on many meshes. They are kept once two meshes have given the same."""
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, tuple[object, bool]] = {}
+
+    def __call__(self, key: Hashable, trace: Callable[[], Result]) -> Result:
+        known, confirmed = self._known.get(key, (None, False))
+        if confirmed:
+            return cast(Result, known)
+        result = trace()
+        self._known[key] = (result, False) if known is None else (known, vars(known) == vars(result))
+        return result
 
 
 class Move:

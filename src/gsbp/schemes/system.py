@@ -17,7 +17,7 @@ from gsbp.pickling import portable
 from gsbp.schemes.compiled import Compiled
 from gsbp.schemes.conditions import PREFIX, Boundaries
 from gsbp.schemes.data import Given, Values, fixed_field
-from gsbp.schemes.moving import Move
+from gsbp.schemes.moving import Move, Reuse
 
 AnySystem = TypeVar("AnySystem", bound="System")
 
@@ -31,6 +31,7 @@ class System:
     _compiled: tuple[Compiled, Watch] | None = None
     # Whether the same formulas have passed their checks on another mesh.
     _checked = False
+    _reuse: Reuse | None = None
 
     def __init__(self, sbp: Discretization, boundaries: Boundaries = None, source: Given | None = None) -> None:
         if not isinstance(sbp, Discretization):
@@ -157,7 +158,7 @@ class System:
         return fixed_fields(self)
 
 
-def on_operator(equation: AnySystem, sbp: Discretization) -> AnySystem:
+def on_operator(equation: AnySystem, sbp: Discretization, reuse: Reuse | None = None) -> AnySystem:
     """The same equation on a mesh of the same ancestor. Functions are evaluated anew, and fields are transferred."""
     twin, move = copy.copy(equation), Move(equation.sbp, sbp)
     own = vars(twin)
@@ -168,7 +169,7 @@ def on_operator(equation: AnySystem, sbp: Discretization) -> AnySystem:
             own[name] = move.boundaries(value, max(len(equation.variables), sbp.mesh.dim))
         elif name != "_compiled":
             own[name] = move.attribute(name, value)
-    own["_checked"] = True
+    own.update(_checked=True, _reuse=reuse)
     twin.compiled()
     return twin
 

@@ -15,7 +15,7 @@ from gsbp.operators.transfer import Transfer
 from gsbp.schemes.blended_law import BlendedLaw
 from gsbp.schemes.compiled_law import CompiledLaw
 from gsbp.schemes.data import Given
-from gsbp.schemes.moving import Move
+from gsbp.schemes.moving import Reuse
 from gsbp.stepping.adaptation import Adapt
 from gsbp.stepping.checkpoint import Progress
 from gsbp.stepping.fingerprint import state_sketch
@@ -54,13 +54,13 @@ class Adapter:
             fields = self._indicated(u.reshape(self._count, -1))
             sums = state_sketch([fields], 1, fields.size, first)[0]
             self.settings += " ".join(f"{value:.6g}" for value in sums)
-        # What cannot follow the mesh is refused now, and not when that first changes.
-        Move(self._sbp, self._sbp).boundaries(vars(first.system)["_boundaries"], max(self._count, self._sbp.mesh.dim))
         self.renew(first)
 
     def renew(self, first: Problem) -> None:
         """All problems are made from the first, so that its fields lose nothing by moving many times."""
-        self._first, self._latest = first, first
+        self._first, self._latest, self._reuse = first, first, Reuse()
+        # What cannot follow the mesh is refused now, and not when that first changes.
+        first.on(self._sbp, self._t, self._reuse)
 
     def operator_on(self, grid: Array, mesh: Mesh | None = None) -> Discretization:
         if np.array_equal(grid, self._grids.first):
@@ -74,7 +74,7 @@ class Adapter:
 
     def problem_on(self, grid: Array, mesh: Mesh | None = None) -> Problem:
         if (sbp := self.operator_on(grid, mesh)) is not self._latest.sbp:
-            self._latest = self._first if sbp is self._sbp else self._first.on(sbp, self._t)
+            self._latest = self._first if sbp is self._sbp else self._first.on(sbp, self._t, self._reuse)
         return self._latest
 
     def start(self, u0: Given, u: Array) -> Progress:

@@ -14,6 +14,7 @@ from gsbp.operators.discretization import Discretization
 from gsbp.schemes.compiled import Compiled
 from gsbp.schemes.compiled_law import CompiledLaw
 from gsbp.schemes.data import Data, Given, Values
+from gsbp.schemes.moving import Reuse
 from gsbp.schemes.system import System, flat_state, on_operator, whole_fields
 from gsbp.stepping.step_size import DividedFunction, Function
 from gsbp.stepping.unphysical import require_physical
@@ -75,13 +76,15 @@ class Problem:
     def kernels(self) -> Compiled | None:
         return System.agreed(self.system) if self.system else None
 
-    def on(self, sbp: Discretization, t: float) -> "Problem":
+    def on(self, sbp: Discretization, t: float, reuse: Reuse) -> "Problem":
         """The same problem on another operator."""
         assert self.system
         try:
-            twin = on_operator(self.system, sbp)
+            twin = on_operator(self.system, sbp, reuse)
             twin.compiled().forcing(t)
         except (ValueError, IndexError) as error:
+            if self.sbp is sbp:
+                raise
             raise GsbpError(
                 f"{type(self.system).__name__} cannot follow the mesh: {error} If one of its functions uses an array "
                 "of the first mesh, compute that from the coordinates instead."
