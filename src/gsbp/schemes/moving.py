@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
-from typing import TypeVar, cast
 from math import prod
+from typing import TypeVar, cast
 
 import numpy as np
 from scipy.sparse import issparse
