@@ -144,13 +144,15 @@ def test_the_gradient_converges_at_a_trailing_edge(order):
     assert errors[1] < errors[0] / 3
 
 
-def test_the_laplacian_across_a_seam():
+def test_the_laplacian_keeps_its_order_at_a_seam_with_a_kink():
+    upper, lower = (product(np.linspace(-1, 1, 65), np.linspace(0, side, 33)) for side in (1, -1))
+    for block in (upper, lower):
+        block[..., 1] += 0.3 * np.abs(block[..., 0])
     errors = []
-    x, y = np.linspace(-1, 1, 33), np.linspace(0, 1, 17)
-    upper, lower = wavy(product(x, y)), wavy(product(x, -y))
-    for blocks in ([upper, *cut(lower, 14)], [*cut(upper, 14), *cut(lower, 14)]):
+    for blocks in ([upper, *cut(lower, 32)], [*cut(upper, 32), *cut(lower, 32)]):
         sbp = plain(blocks, 4)
-        u = np.cos(2 * sbp.x[0] + sbp.x[1])
-        inside = (np.abs(sbp.x[0]) < 0.5) & (np.abs(sbp.x[1]) < 0.5)
-        errors.append(np.abs(sbp.laplacian().tosparse() @ u + 5 * u)[inside].max())
+        y, square = sbp.x[1], (sbp.x**2).sum(axis=0)
+        source = np.exp(-30 * square) * ((3600 * square - 120) * (1 + 3 * y) - 360 * y)
+        u = spsolve(sbp.laplacian(dirichlet=True).tosparse().tocsc(), source)
+        errors.append(np.abs(u - np.exp(-30 * square) * (1 + 3 * y)).max())
     assert errors[0] < 1.5 * errors[1]

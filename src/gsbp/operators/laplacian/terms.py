@@ -10,6 +10,7 @@ from gsbp.assembly.data import OperatorData
 from gsbp.assembly.layout import Group, stretches
 from gsbp.assembly.patches import Patchwork
 from gsbp.sbp1d.operator import Operator1D
+from gsbp.sbp1d.seams import clear_of_seams
 
 # In units of the stiffness. Any positive number is stable, and the error hardly depends on it.
 PENALTY = 0.25
@@ -35,7 +36,9 @@ class Terms:
         """For each axis and order, the weight of `(Δᵐ)ᵀ Δᵐ` at the nodes."""
         conductances = () if group.spectral else self.conductances(group)
         return {
-            (axis, order): conductances[axis][None] * (group.weights(without=axis) * (operator.size - 1) / c)
+            (axis, order): conductances[axis][None]
+            * (group.weights(without=axis) * (operator.size - 1) / c)
+            * clear_of_seams(operator, order).reshape(-1, *[1] * (len(group.shape) - 1 - axis))
             for axis, operator in enumerate(group.operators)
             if not operator.spectral
             for order, c in enumerate(_NARROW[operator.degree], start=operator.degree + 1)
