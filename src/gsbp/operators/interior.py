@@ -25,6 +25,7 @@ from gsbp.engine.tracing.formula import Formula
 from gsbp.engine.tracing.tangents import tangents
 from gsbp.errors import GsbpError
 from gsbp.operators.difference_matrix import difference_matrix
+from gsbp.sbp1d.seams import clear_of_seams
 
 Function = Callable[[Stack], Sequence[Value]]
 
@@ -113,7 +114,8 @@ class InteriorDissipation:
         M, weights = group.gather(self._runner.data.M), {}
         for axis, operator in enumerate(group.operators):
             if not operator.spectral and (order := operator.degree + 1) < operator.size:
-                scale = np.full(M.shape[2:], self.strength / 4**order)
+                clear = clear_of_seams(operator, order).reshape(-1, *[1] * (len(M) - 1 - axis))
+                scale = np.broadcast_to(clear * self.strength / 4**order, M.shape[2:])
                 weights[axis, order] = np.array([scale, *(M[axis] * group.weights(without=axis))])
         return weights
 
