@@ -17,7 +17,7 @@ from gsbp.team import Message, Number, T, Team
 from gsbp.team.ending import Ending
 from gsbp.team.warning import held
 
-# MPI waits by spinning. After this many seconds a wait sleeps between looks, in case the others need this core.
+# MPI waits by spinning. After this many seconds a wait naps between looks, and sooner if there are too few cores.
 _PATIENCE, _NAP = 2e-3, 1e-4
 # A count of MPI has 32 bits.
 _LONGEST_MESSAGE = 2**30
@@ -38,6 +38,9 @@ class MpiTeam(Team):
     def __init__(self, comm: MPI.Intracomm) -> None:
         self._comm, self.rank, self.size = comm.Dup(), comm.rank, comm.size
         self._ending, self._depth = Ending(comm.Dup()), 0
+        machine = cast(MPI.Intracomm, comm.Split_type(MPI.COMM_TYPE_SHARED))
+        self._patience = _PATIENCE if machine.size <= (os.cpu_count() or 1) else _NAP
+        machine.Free()
         self._shared: BaseException | None = None
 
     def __deepcopy__(self, memo: object) -> "MpiTeam":
@@ -123,7 +126,7 @@ class MpiTeam(Team):
         self._ending.waits += 1
         start = time.perf_counter()
         while not MPI.Request.Testall(requests):
-            if time.perf_counter() - start > _PATIENCE:
+            if time.perf_counter() - start > self._patience:
                 self._ending.abort_if_deserted()
                 time.sleep(_NAP)
             elif hasattr(os, "sched_yield"):

@@ -1,0 +1,34 @@
+import os
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import psutil
+import pytest
+
+PROGRAMS = Path(__file__).parent / "programs"
+
+
+@pytest.fixture(scope="session")
+def mpiexec():
+    """Run a file of `programs` on some processes, within a time limit."""
+    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+    if not (find_spec("mpi4py") and launcher):
+        pytest.skip("mpi4py or mpiexec is missing")
+
+    def run(processes, program, *arguments, seconds=240, **variables):
+        path = os.pathsep.join([str(PROGRAMS.parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])])
+        command = [launcher, "-n", str(processes), sys.executable, PROGRAMS / program, *map(str, arguments)]
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path} | variables, text=True, **pipes) as job:
+            try:
+                out, errors = job.communicate(timeout=seconds)
+            except subprocess.TimeoutExpired:
+                for process in [*psutil.Process(job.pid).children(recursive=True), job]:
+                    process.kill()
+                pytest.fail(f"{program} hangs on {processes} processes:\n{job.communicate()[1]}")
+        return subprocess.CompletedProcess(command, job.returncode, out, errors)
+
+    return run

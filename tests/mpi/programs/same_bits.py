@@ -1,0 +1,146 @@
+import sys
+from functools import partial
+
+import numpy as np
+from comparing import compare
+from sample_grids import c_grid, clustered, product, twisted
+from sample_meshes import bend, pick, random_boxes, scrambled
+
+import gsbp
+from gsbp.engine.plan import tiling
+from gsbp.mesh.grids import from_grids
+
+G, L, fd = gsbp.gauss, gsbp.lobatto, gsbp.finite_difference
+tiling._TILE_NODES.update({1: 1, 2: 1, 3: 1})
+
+
+def staggered(random):
+    """Faces at any ratio, cells turned every way, and digits lost as in a file."""
+    mesh = scrambled(gsbp.from_boxes(*random_boxes(random, 2, 40)), random, rounded=np.float32).mapped(bend)
+    return mesh, G(2)
+
+
+def mixed(random):
+    mesh = gsbp.weave(3, periodic=True).mapped(bend)
+    return mesh, pick(random, [G(2), L(2), fd(2, 5)], len(mesh))
+
+
+def weave(random):
+    mesh = gsbp.weave(8).mapped(bend)
+    return mesh.refined(random.random(len(mesh)) < 0.1), G(2)
+
+
+def small_weave(random):
+    return gsbp.weave(3).mapped(bend), G(2)
+
+
+def solid(random):
+    mesh = gsbp.box((3, 2, 2), periodic=True)
+    return mesh.refined(np.arange(12) == 5).mapped(bend), G(1)
+
+
+def line(random):
+    return gsbp.box((3,)), G(2)
+
+
+def airfoil(random):
+    grid = c_grid(8, 16, 12, 1e-3)
+    mesh = from_grids([grid[:9], grid[8:25], grid[24:]])
+    return mesh, gsbp.grid_operators(mesh, 2)
+
+
+def wing(random):
+    block = twisted(product(np.linspace(0, 1, 19), clustered(6, 1e-2), np.linspace(0, 1, 5)))
+    mesh = from_grids([block[:7], block[6:13], block[12:]])
+    return mesh, gsbp.grid_operators(mesh, 2)
+
+
+def wave(x):
+    return np.sin(3 * x[0] + 1) * np.cos(2 * x[-1])
+
+
+def operators(sbp):
+    u, last = wave(sbp.x), sbp.mesh.dim - 1
+    yield "x", sbp.gather(sbp.x)
+    yield "P", sbp.gather(sbp.P)
+    yield "M", sbp.gather(sbp.data.M)
+    yield "D", sbp.gather(sbp.D[last] @ u)
+    yield "D.T", sbp.gather(sbp.D[0].T @ u)
+    yield "derivative", sbp.gather(sbp.derivative(0, 2 + u, sbp.x[0]) @ u)
+    yield "near integrate", sbp.integrate(u * u)
+    yield "near evaluate", sbp.evaluate(u, sbp.mesh.centers)
+
+
+def more_operators(sbp):
+    u, report = wave(sbp.x), sbp.verify()
+    yield "verify", np.frombuffer(repr(report).encode(), np.uint8)
+    yield "dissipation", sbp.gather(sbp.dissipation(2 + u) @ (u + sbp.element))
+    yield "laplacian", sbp.gather(sbp.laplacian(1 + (sbp.element % 3), dirichlet=True) @ u)
+    for name in sbp.boundary:
+        side = sbp.boundary[name]
+        yield name, sbp.gather(side.E.T @ (side.P * (2 + side.normal[0]) * (side.E @ u + wave(side.x))))
+
+
+def linear(sbp):
+    """The coefficients vary, or jump, within one process only."""
+    bump, u = np.maximum(sbp.x[0] + sbp.x[-1] - 1.5, 0), wave(sbp.x)
+    advection = gsbp.Advection(sbp, [1 + bump, 0 * bump][: sbp.mesh.dim], lambda *x: wave(x))
+    yield "Advection", sbp.gather(advection.rhs(0.3, u))
+    yield "near energy", advection.energy(u)
+    yield "Burgers", sbp.gather(gsbp.Burgers(sbp, inflow=0.5).rhs(0, u))
+    sound = gsbp.Acoustics(sbp, "wall", density=1 + (sbp.element == 2))
+    yield "Acoustics", sbp.gather(sound.rhs(0, np.tile(u, 1 + sbp.mesh.dim)))
+
+
+def damped(sbp):
+    yield "interior", sbp.gather(gsbp.Burgers(sbp, interior_dissipation=0.5).rhs(0, wave(sbp.x)))
+
+
+def gas(sbp, kind=gsbp.Euler, **options):
+    conditions = dict.fromkeys(sbp.boundary, "wall")
+    if "xmax" in conditions:
+        conditions["xmax"] = "outflow", {"pressure": lambda *x: 1 + 0 * x[0].max()}
+    law, u = kind(sbp, conditions, **options), wave(sbp.x)
+    state = law.state(2 + u, [u / 3] * sbp.mesh.dim, 1 + u * u)
+    yield kind.__name__, sbp.gather(law.rhs(0, state))
+    yield "near entropy", law.entropy(state)
+
+
+def lake(sbp):
+    law = gsbp.ShallowWater(sbp, "wall", bottom=wave(sbp.x) / 4)
+    yield "ShallowWater", sbp.gather(law.rhs(0, law.state(2 + wave(sbp.x), 0)))
+
+
+def heat(sbp):
+    """Without a Dirichlet boundary the solver must find the mean, and a complex value is known to few processes."""
+    first, u = next(iter(sbp.boundary)), wave(sbp.x)
+    held = gsbp.Diffusion(sbp, 1 + 99 * (sbp.element % 7 == 0), {first: lambda *x: 1j + x[0]}, neumann=0, source=u)
+    yield "Diffusion", sbp.gather(held.rhs(0, u))
+    yield "solved steady", sbp.gather(held.steady())
+    floating = gsbp.Diffusion(sbp, neumann=0, source=u - sbp.integrate(u) / sbp.integrate(1))
+    yield "solved floating", sbp.gather(floating.steady())
+    yield "iterations", floating.compiled().solver.iterations
+
+
+viscous = partial(gas, kind=gsbp.NavierStokes, viscosity=0.01)
+CASES = {
+    "staggered": (staggered, "mortar", [operators, gas]),
+    "mixed": (mixed, "mortar", [operators, lake]),
+    "weave": (weave, "mortar", [operators, more_operators, linear, viscous]),
+    "heat": (small_weave, "mortar", [heat]),
+    "rescaled": (small_weave, "rescaled", [operators]),
+    "solid": (solid, "mortar", [operators, gas]),
+    "line": (line, "mortar", [operators, more_operators, linear, lake, heat]),
+    "airfoil": (airfoil, "mortar", [operators, more_operators, damped, gas, heat]),
+    "wing": (wing, "mortar", [operators]),
+}
+
+
+def results(make, coupling, checks, comm):
+    sbp = gsbp.discretize(*make(np.random.default_rng(3)), coupling, comm=comm)
+    for check in checks:
+        yield from check(sbp)
+
+
+turns = [(0, 4, 4, 4, 4), (2, 2, 3, 3, 3), (5, 5, 5, 5, 5)]
+compare({name: partial(results, *CASES[name]) for name in sys.argv[1:] or CASES}, turns)
