@@ -1,6 +1,7 @@
 """Conservation laws from a two-point flux: entropy stable on any mesh, and compiled."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from operator import length_hint
 
 import numpy as np
@@ -21,6 +22,7 @@ from gsbp.schemes.damping import damp_inside_blocks
 from gsbp.schemes.data import Given, Values
 from gsbp.schemes.kinds import State, Terms
 from gsbp.schemes.law_checks import require_elements, require_sound
+from gsbp.schemes.moving import Reuse
 from gsbp.schemes.system import System, flat_state, whole_fields
 from gsbp.schemes.viscosity import Viscosity, ViscousFlux
 
@@ -154,7 +156,10 @@ class ConservationLaw(System):
         waves = Waves(lambda u, n: trace(self.speed, 1, u, n)[0], self._positive, diffusivity)
         if not self._checked:
             require_sound(name, law, lambda *pair: trace(self.flux, law.variables, *pair), waves, sbp.mesh.dim)
-        sweep = (BlendedSweep if self.shocks else PairSweep)(sbp.data, sbp.runner.tiling, pairs(law, sbp.mesh.dim))
+        key = *conditions.kinds, *(None if isinstance(field, np.ndarray) else field for field in law.fields)
+        traced = (self._reuse or Reuse())(key, lambda: replace(pairs(law, sbp.mesh.dim), fields=()))
+        kind = BlendedSweep if self.shocks else PairSweep
+        sweep = kind(sbp.data, sbp.runner.tiling, replace(traced, fields=law.arrays))
         compiled = (BlendedLaw if self.shocks else CompiledLaw)(name, sbp, sweep, conditions, self._source, law, waves)
         compiled.addends += [Viscosity(sbp, law, self._viscous(conditions))] if viscous else []
         strength = checked_strength(self.interior_dissipation, "interior_dissipation")
