@@ -13,6 +13,7 @@ from sample_meshes import bend, random_boxes, scrambled
 import gsbp
 from gsbp.mesh.matching.search import touching_pairs
 from gsbp.mesh.topology import Sides
+from gsbp.mesh.unstructured import from_cells
 
 SEEDS, DIMS = st.integers(0, 2**32), st.sampled_from([2, 3])
 
@@ -169,3 +170,14 @@ def test_a_mesh_mapped_by_a_lambda_can_be_pickled_and_copied():
     mesh = gsbp.box((2, 2)).mapped(lambda x, y: (x + y * y / 4, y))
     for twin in (pickle.loads(pickle.dumps(mesh)), copy.deepcopy(mesh)):
         np.testing.assert_array_equal(twin.refined().centers, mesh.refined().centers)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("thickness", [1e-3, 1e-6, 1e-9])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_two_sides_of_a_thin_sheared_cell_do_not_touch(dim, thickness):
+    corners = np.moveaxis(np.indices([2] * dim), 0, -1).astype(float)
+    corners[..., 0] += 0.3 * corners[..., 1]
+    corners[..., 1] *= thickness
+    mesh = from_cells(corners[None], np.arange(2**dim).reshape(1, *[2] * dim), {})
+    assert len(mesh.topology.a) == 0 and len(mesh.topology.boundary) == 2 * dim

@@ -41,10 +41,10 @@ class FaceSamples:
             flat = along(np.stack([1 - SAMPLES, SAMPLES], axis=1), flat, 2 + j)
         bulge = np.linalg.norm(points - flat, axis=0).reshape(len(sides), -1).max(axis=1)
         edges = cell_edges(geometry, sides)
-        size = np.linalg.norm(edges, axis=1).min(axis=1)
-        if isinstance(geometry.shapes, Grids):  # A sheared cell is thinner than its edges are long.
-            area = np.linalg.norm(cross(list(np.take_along_axis(edges, sides.axes[:, None], axis=2).T)), axis=0)
-            size = np.minimum(size, np.abs(determinant(list(edges.T))) / np.maximum(area, 1e-300))
+        # A sheared cell is thinner than its edges are long.
+        area = np.linalg.norm(cross(list(np.take_along_axis(edges, sides.axes[:, None], axis=2).T)), axis=0)
+        thickness = np.abs(determinant(list(edges.T))) / np.maximum(area, 1e-300)
+        size = np.minimum(np.linalg.norm(edges, axis=1).min(axis=1), thickness)
         magnitude = np.abs(points).reshape(geometry.dim, len(sides), -1).max(axis=(0, 2))
         noise = 4 * geometry.precision * magnitude
         rounding = np.zeros(len(sides))
