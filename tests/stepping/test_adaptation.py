@@ -100,6 +100,20 @@ def test_on_a_curved_mesh_nothing_is_compiled_for_later_meshes_and_the_cap_holds
     )
 
 
+def test_a_margin_is_added_once(line):
+    sbp = gsbp.solve(gsbp.Advection(line, 1), pulse, 0, adapt=gsbp.Adapt(4, every=32)).sbp
+    assert not sbp.mesh.lineage.level[sbp.mesh.centers[0] > -0.1].any()
+
+
+def test_a_lake_stays_at_rest_and_a_speed_positive(line):
+    x = line.x[0]
+    lake = gsbp.ShallowWater(line, "wall", bottom=(bottom := 1e-6 + np.exp(-((x / 0.1) ** 2)) / 2))
+    solution = gsbp.solve(lake, lake.state(1 - bottom, 0), 0.3, adapt=gsbp.Adapt(2))
+    assert solution.sbp.size > line.size and np.abs(solution.u[1]).max() < 1e-12
+    sound = gsbp.Acoustics(line, "wall", speed=np.where(x > -0.45, 1, 0.01))
+    assert gsbp.solve(sound, lambda x: (pulse(x), 0), 0.1, adapt=gsbp.Adapt(2)).sbp.size > line.size
+
+
 def test_an_indicator_chooses_the_field(line):
     sound, adapt = gsbp.Acoustics(line, "wall"), gsbp.Adapt(2, every=8, indicator=lambda u: u[1])
     mesh = gsbp.solve(sound, lambda x: (pulse(x), 1e-9 * pulse(x, 1)), 0, 1.0, adapt=adapt).sbp.mesh

@@ -33,10 +33,13 @@ class Reuse:
 
 
 class Move:
-    """Functions and numbers serve on any mesh. Arrays with a value for each node are transferred."""
+    """Functions and numbers serve on any mesh. Arrays with a value for each node are transferred.
 
-    def __init__(self, old: Discretization, new: Discretization) -> None:
-        self._old, self._new = old, new
+    With `positive`, those that are positive stay so.
+    """
+
+    def __init__(self, old: Discretization, new: Discretization, positive: bool) -> None:
+        self._old, self._new, self._positive = old, new, positive
 
     def attribute(self, name: str, value: object) -> object:
         def moved(entry: object) -> object:
@@ -92,7 +95,7 @@ class Move:
             # Round-off would make a field of a number, and that takes other kernels.
             if (value := self._uniform(old)) is not None:
                 new[:] = value
-            elif old.dtype.kind == "f" and self._old.team.all((old > 0).all()):
+            elif self._positive and old.dtype.kind == "f" and self._old.team.all((old > 0).all()):
                 self._transfer.keep_positive(new[None], {"": old}, lambda values: {"": values[0]})
         if field.dtype.kind == "b":
             moved = moved > 0.5

@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property, wraps
 from operator import length_hint
 from typing import TypeVar, cast
@@ -160,13 +161,20 @@ class System:
 
 def on_operator(equation: AnySystem, sbp: Discretization, reuse: Reuse | None = None) -> AnySystem:
     """The same equation on a mesh of the same ancestor. Functions are evaluated anew, and fields are transferred."""
-    twin, move = copy.copy(equation), Move(equation.sbp, sbp)
+    # Only what has to stay positive is made to: a lake rests only if its bottom moves just as its depth does.
+    with suppress(GsbpError):
+        return _moved(equation, Move(equation.sbp, sbp, positive=False), reuse)
+    return _moved(equation, Move(equation.sbp, sbp, positive=True), reuse)
+
+
+def _moved(equation: AnySystem, move: Move, reuse: Reuse | None) -> AnySystem:
+    twin = copy.copy(equation)
     own = vars(twin)
     for name, value in vars(equation).items():
         if isinstance(getattr(type(equation), name, None), cached_property):
             del own[name]
         elif name == "_boundaries":
-            own[name] = move.boundaries(value, max(len(equation.variables), sbp.mesh.dim))
+            own[name] = move.boundaries(value, max(len(equation.variables), equation.sbp.mesh.dim))
         elif name != "_compiled":
             own[name] = move.attribute(name, value)
     own.update(_checked=True, _reuse=reuse)

@@ -91,7 +91,7 @@ class Checkpoint:
         if self._team.rank > 0:
             return
         variables = {
-            "values": ("value", np.concatenate(states)),
+            "values": ("value", np.concatenate(states) if len(states) > 1 else states[0]),
             "value_count": ("state", [len(u) for u in states]),
             "settings": ("setting", self._numbers),
             "sketches": (("sketch", "sum"), sketches),

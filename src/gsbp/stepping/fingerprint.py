@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gsbp.arrays import Array
+from gsbp.arrays import Array, chunks
 from gsbp.assembly.gathering import boundary_places, serial_entries
 from gsbp.schemes.compiled import Compiled
 from gsbp.stepping.problem import Problem
@@ -29,12 +29,12 @@ def sketch(arrays: Iterable[Array], count: int, places: Array, team: Team) -> Ar
     """
     total = np.zeros((count, 3))
     for number, array in enumerate(arrays):
-        rows = np.nan_to_num(np.asarray(array).reshape(count, -1), posinf=0, neginf=0)
-        for kind, part in enumerate(
-            (rows.real, rows.imag) if rows.dtype.kind == "c" else (rows.astype(float, copy=False),)
-        ):
-            weights = _erratic(places + ((2 * number + kind) << 50))
-            total += np.stack([np.einsum("vi,vi->v", part, part), part @ weights, part @ (2 * weights**2 - 1)], axis=1)
+        rows = np.asarray(array).reshape(count, -1)
+        for kind in range(1 + np.iscomplexobj(rows)):
+            for piece in chunks(len(places), count):
+                part = np.nan_to_num((np.real, np.imag)[kind](rows[:, piece]).astype(float), posinf=0, neginf=0)
+                weights = _erratic(places[piece] + ((2 * number + kind) << 50))
+                total += np.stack([(part * part).sum(axis=1), part @ weights, part @ (2 * weights**2 - 1)], axis=1)
     total = team.sum(total)
     total[:, 0] **= 0.5
     noise = 1e-14 * total[:, 0].max(initial=0)  # One row may be the round-off of another.
@@ -54,7 +54,13 @@ def behaviour(problem: Problem, u: Array, times: Array, steps: int) -> Array:
     # All variables of a node are scaled alike, which keeps a gas physical.
     factors = 1 + _ROUGHNESS * _erratic(serial_entries(problem.layout, u.size // count))
     rough = (u.reshape(count, -1) * factors).reshape(u.shape)
-    rates = state_sketch((np.asarray(problem.rhs(t, rough.copy())) for t in times[:PROBES]), count, u.size, problem)
+    del factors
+    if isinstance(equation, Compiled) and problem.system:  # It spares its input, and one array takes all its results.
+        out = np.empty_like(rough)
+        slopes = (problem.system.rhs(t, rough, out) for t in times[:PROBES])
+    else:
+        slopes = (np.asarray(problem.rhs(t, rough.copy())) for t in times[:PROBES])
+    rates = state_sketch(slopes, count, u.size, problem)
     if not isinstance(equation, Compiled):
         return rates
     places, past = boundary_places(equation.sbp.data), times[: 2 * steps]

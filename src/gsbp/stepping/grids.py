@@ -42,7 +42,7 @@ class Grids:
         self, grid: Array, found: Roughness, tolerance: float, cap: int, may_coarsen: bool
     ) -> tuple[Mesh, Array, bool] | None:
         """The next mesh, its grid, and whether that has what this one lacks. It is None if it passes `cap` nodes."""
-        depth, degree = self._wanted(grid, found, tolerance, may_coarsen)
+        depth, degree = self._wanted(grid, found, tolerance)
         finest, reach = int(depth.max()), self._reach(grid)
         fewest = min(prod(min(own.size, self._low + 1 or own.size) for own in kind) for kind in self._layout.kinds)
         starts = np.zeros(0, int)
@@ -69,13 +69,16 @@ class Grids:
                 degrees = np.maximum(degrees, widened(mesh, own * (levels == level), layers(level)))
             # A high degree does not help at a shock, and shortens the step.
             rough = np.maximum.reduceat((found.error > tolerance) & ~found.smooth, starts)
-            degrees = np.where(rough, own, degrees) * self._free[ancestors(levels, mesh.dim)]
+            degrees = np.where(rough, own, degrees)
+            if not may_coarsen:
+                degrees = np.maximum(degrees, np.maximum.reduceat(self._degrees(grid), starts).clip(0, self._high))
+            degrees = degrees * self._free[ancestors(levels, mesh.dim)]
         new = np.array([levels, degrees], np.int8)
         had = np.minimum.reduceat(np.array([grid[0], self._degrees(grid)]), starts, axis=1)
         outside = ((had[1] < self._low) | (had[1] > self._high)) & (degrees > 0)
         return (mesh, new, bool((new > had).any() or outside.any())) if self.nodes(new) <= cap else None
 
-    def _wanted(self, grid: Array, found: Roughness, tolerance: float, may_coarsen: bool) -> tuple[Array, Array]:
+    def _wanted(self, grid: Array, found: Roughness, tolerance: float) -> tuple[Array, Array]:
         """The depth and the degree that each element asks for."""
         depth, free = grid[0].astype(int), self._free[ancestors(grid[0], self._mesh.dim)]
         degree, unresolved = self._degrees(grid), found.error > tolerance
@@ -84,9 +87,9 @@ class Grids:
         halvings = np.minimum(np.ceil(excess / found.order), _MOST_LEVELS_AT_ONCE)
         # A higher degree gains less than a halving, and is then not enough.
         halvings = np.where(raised, np.minimum(halvings - 1, 1), halvings) * unresolved
-        undone = np.floor((np.log2(_UNDO) - excess) / found.order).clip(0, depth) * may_coarsen
+        undone = np.floor((np.log2(_UNDO) - excess) / found.order).clip(0, depth)
         quiet = found.lower_error * 2.0 ** (undone * (found.order - 1)) < _UNDO * tolerance
-        lowered = may_coarsen & (quiet | (unresolved & ~found.smooth & (depth == self._levels)))
+        lowered = quiet | (unresolved & ~found.smooth & (depth == self._levels))
         degree = (degree + raised - (lowered & ~raised)).clip(self._low, self._high) * free
         return (depth + halvings - undone).clip(0, self._levels).astype(int), degree
 
