@@ -7,6 +7,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import gsbp
+from gsbp.views.sampling import geometry_degree
 from gsbp.views.slices import Slice
 
 
@@ -152,6 +153,15 @@ def test_a_slice_has_the_values_of_its_plane_and_leaves_holes_blank(operator):
     x, y = shading.points
     np.testing.assert_allclose(shading.values, np.sqrt(x**2 + y**2 + 0.25) + y / 4, rtol=0, atol=1e-3)
     assert (colors[depth < -0.05] == [1, 0, 0]).all()
+
+
+def test_a_stored_map_of_high_degree_is_sliced_where_its_values_lie(tmp_path):
+    sbp = gsbp.discretize(gsbp.box((2, 3, 2)).refined(np.arange(12) == 3).mapped(shell), gsbp.gauss(6))
+    gsbp.save(tmp_path / "shell.nc", sbp)
+    geometry = gsbp.load(tmp_path / "shell.nc").mesh.geometry
+    assert geometry_degree(geometry) > 6
+    shading = Slice(geometry, sbp.data.groups, ("z", 0.5)).shading(sbp.x.sum(axis=0))
+    np.testing.assert_allclose(shading.values, shading.points.sum(axis=0) + 0.5, rtol=0, atol=1e-3)
 
 
 @pytest.mark.parametrize(("level", "layer"), [(-1, 0), (-0.4, 0), (0, 1), (0.5, 1), (1, 1)])

@@ -23,6 +23,8 @@ Plane = str | tuple[str, float] | None
 _BRICKS_ACROSS, _MOST_BRICKS = 64, 128
 # Three samples say little about a large curved element, so no brick is dropped before there are this many.
 _FEWEST_BRICKS = 2000
+# Above this many nodes in an element's map, this many bricks along each axis share a grid.
+_CHEAP_MAP, _SHARING = 6**3, 4
 _SAMPLES = np.linspace(0, 1, 3)
 # A brick's 27 samples in C order, its 8 cubes, and in each cube the 6 tetrahedra around the diagonal.
 _STRIDES = np.array([9, 3, 1])
@@ -49,8 +51,20 @@ class _Bricks:
         return [self.lower[:, k, None] + self.width[:, k, None] * _SAMPLES for k in range(3)]
 
     def points(self, geometry: Geometry) -> Array:
-        parts = (self[rows] for rows in chunks(len(self.elements), (geometry_degree(geometry) + 1) ** 3, 2**19))
-        return np.concatenate([geometry.points(part.elements, part.coords) for part in parts], axis=1)
+        """A map of high degree is dear to fetch, so neighbours of one size take their samples from one grid."""
+        size = (geometry_degree(geometry) + 1) ** 3
+        if size <= _CHEAP_MAP:
+            parts = (self[rows] for rows in chunks(len(self.elements), size, 2**19))
+            return np.concatenate([geometry.points(part.elements, part.coords) for part in parts], axis=1)
+        block, within = np.divmod(np.rint(self.lower / self.width).astype(int), _SHARING)
+        keys = np.column_stack([self.elements, self.width, block])
+        _, first, grid = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        steps = _SHARING * block[first, :, None] + np.arange(2 * _SHARING + 1) / 2
+        coords, elements = np.minimum(self.width[first, :, None] * steps, 1), self.elements[first]
+        rows = chunks(len(first), size, 2**19)
+        grids = np.concatenate([geometry.points(elements[own], list(coords[own].swapaxes(0, 1))) for own in rows], 1)
+        samples = 2 * within.T[..., None, None, None] + np.indices((3, 3, 3))[:, None]
+        return grids[:, grid.reshape(-1, 1, 1, 1), samples[0], samples[1], samples[2]]
 
     def halved(self, axes: Array) -> "_Bricks":
         """Each brick cut along its own choice of `axes`, a mask `(bricks, 3)`."""
