@@ -11,7 +11,7 @@ studies:
         - y + 0.1 * sin(pi * (x + 1))
     operators:
       family: [gauss, lobatto]
-      degree: [2, 3, 4, 5, 6, 7]
+      degree: [2, 3, 4, 5, 7]
     # Each operator goes only as far as a run stays short.
     levels: [3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96]
     equation: &central
@@ -49,12 +49,12 @@ studies:
     levels: [2, 3, 4, 6, 8, 12, 16, 24]
     equation: &vortex
       name: euler
-      # An isentropic vortex in a stream. At the sides it has decayed to 1e-9.
+      # An isentropic vortex in a stream. At the sides it has decayed to 5e-7.
       exact:
-        - (1 - 0.1 * exp(-50 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2)))^2.5
-        - 1 - sqrt(35) * (y + 0.1 - t) * exp(-25 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2))
-        - 1 + sqrt(35) * (x + 0.1 - t) * exp(-25 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2))
-        - (1 - 0.1 * exp(-50 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2)))^3.5
+        - (1 - 0.1 * exp(-40 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2)))^2.5
+        - 1 - sqrt(28) * (y + 0.1 - t) * exp(-20 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2))
+        - 1 + sqrt(28) * (x + 0.1 - t) * exp(-20 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2))
+        - (1 - 0.1 * exp(-40 * ((x + 0.1 - t)^2 + (y + 0.1 - t)^2)))^3.5
       end_time: 0.2
       upwind: false
 

@@ -1,4 +1,6 @@
-"""A law of one's own, for own_law.yaml."""
+"""A law of one's own, for traffic.yaml."""
+
+# ruff: noqa: ANN001, ANN201
 
 import numpy as np
 

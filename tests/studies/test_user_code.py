@@ -1,10 +1,12 @@
 """A user's own equation in a study."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from studying import converged, source_of, study_of
 
 import gsbp
+from gsbp.studies.examples import write_example
 
 LAW = """\
 import numpy as np
@@ -119,3 +121,21 @@ def test_a_mistake_in_the_code_names_its_line(folder, name, old, new, message):
 def test_a_mistake_in_the_config_is_named(folder, old, new, message):
     with pytest.raises(gsbp.GsbpError, match=message):
         study_of(folder, DRIFT.replace(old, new))
+
+
+def test_the_workflow_adapts_to_a_shock_of_a_users_law_and_reruns_after_an_edit(project):
+    write_example("traffic", str(project.path / "example.yaml"))
+    (project.path / "mine.yaml").write_text(
+        "studies:\n  jam:\n    mesh: {box: 8}\n    operators: {family: lobatto, degree: 2}\n    levels: [1, 4]\n"
+        "    equation:\n      name: traffic.py:Traffic\n      exact: where(x < -t / 4, 0.25, 1)\n"
+        "      shocks: true\n      adapt: {levels: 2}\n      end_time: 0.5\n"
+    )
+    assert "Converges in L1" in project.run("mine.yaml")
+    table = pd.read_csv(project.results / "jam/convergence.csv")
+    assert table["rate"].iloc[-1] == pytest.approx(np.log(table["l1_error"][0] / table["l1_error"][1]) / np.log(4))
+    assert table["rate"].iloc[-1] == pytest.approx(1, abs=0.3)
+    assert 96 < table["nodes"][1] == gsbp.load(project.results / "jam/runs/final/lobatto_2_level4.nc").size < 384
+    assert "solves the equation without one" in (project.results / "report.html").read_text()
+    edit(project.path / "traffic.py", "top_speed = 1.0", "top_speed = 2.0")
+    stages = {name.split("/")[1] for name in project.planned("mine.yaml") - {"report.html"}}
+    assert stages == {"runs", "convergence.csv", "tables", "figures"}

@@ -10,11 +10,10 @@ from matplotlib.lines import Line2D
 from gsbp.studies.csv_files import read_csv, write_csv, write_text
 from gsbp.studies.pages.drawing import MARKERS, panels, save
 from gsbp.studies.pages.tables import markdown_text
-from gsbp.studies.study import Spec, operator_label
+from gsbp.studies.study import NORMS, Spec, operator_label
 
 TARGETS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 
-_NORMS = {"max_error": "maximum error", "l2_error": "L2 error"}
 _LINE_STYLES = ("-", "--", ":", "-.")
 _SAME_DEGREE_TARGET = 1e-3
 
@@ -22,12 +21,16 @@ _SAME_DEGREE_TARGET = 1e-3
 def write_answer(timings: list[str], titles: dict[str, str], csv: str, markdown: str, figures: Sequence[str]) -> None:
     """Gather the timings of every study. `titles` has the title of each."""
     table = pd.concat(map(read_csv, timings), ignore_index=True)
+    # Timings of version 0.1 name no norm.
+    table["norm"] = table.reindex(columns=["norm"])["norm"].astype(object).fillna("max_error")
     write_csv(csv, table)
     _draw(table, titles, figures)
     parts = {}
     if {"gauss", "lobatto"} <= set(table["family"]):
-        for norm, name in _NORMS.items():
-            heading = f"Lobatto's CPU time over Gauss's for a given {name}, each at its best degree (Gauss, Lobatto)"
+        for norm in dict.fromkeys(["max_error", "l2_error", *table["norm"]]):
+            heading = (
+                f"Lobatto's CPU time over Gauss's for a given {NORMS[norm]}, each at its best degree (Gauss, Lobatto)"
+            )
             parts[heading] = _by_study(table, titles, lambda rows, norm=norm: _at_best_degrees(rows, norm))
         heading = f"The same ratio at equal degree, for a maximum error of {_SAME_DEGREE_TARGET:.0e}"
         parts[heading] = _by_study(table, titles, _at_equal_degrees)
@@ -93,11 +96,14 @@ def _draw(table: pd.DataFrame, titles: dict[str, str], paths: Sequence[str]) -> 
     }
     figure, axes = panels(len(titles), (4.8, 4.0), columns=2, sharex=True, sharey=True)
     for ax, (study, title) in zip(axes, titles.items(), strict=True):
-        for (family, degree), series in table[table["study"] == study].groupby(["family", "degree"]):
-            ax.loglog(series["seconds"], series["max_error"], color=colors[degree], linewidth=1.2, **styles[family])
+        rows = table[table["study"] == study]
+        norm = rows["norm"].iloc[0]
+        for (family, degree), series in rows.groupby(["family", "degree"]):
+            ax.loglog(series["seconds"], series[norm], color=colors[degree], linewidth=1.2, **styles[family])
         ax.set_title(title, fontsize="medium", parse_math=False)
-        ax.set(xlabel="CPU time (s)", ylabel="maximum error")
-        ax.label_outer()
+        ax.set(xlabel="CPU time (s)", ylabel=NORMS[norm])
+        if table["norm"].nunique() == 1:
+            ax.label_outer()
         ax.grid(color="0.9")
     handles = [Line2D([], [], color="black", label=operator_label(family), **styles[family]) for family in families]
     handles += [Line2D([], [], color=colors[degree], linewidth=4, label=f"N = {degree}") for degree in degrees]

@@ -10,37 +10,41 @@ import gsbp
 from gsbp.operators.discretization import Discretization
 from gsbp.stepping.step_size import SURELY_STABLE
 from gsbp.studies.csv_files import write_csv
+from gsbp.studies.equations.kind import kind_of
 from gsbp.studies.stages.meshes import build_mesh
 from gsbp.studies.stages.operators import discretized
 from gsbp.studies.stages.problems import error_norms, pointwise_error
-from gsbp.studies.stages.solving import Run
+from gsbp.studies.stages.solving import Result, Run
 from gsbp.studies.study import Case, Spec
 
 # The largest step that RK4 surely takes, over `solve`'s own, which is 2 / radius.
 STABILITY_LIMIT = SURELY_STABLE / 2
 # A step is adequate if halving it would gain less than this factor in the error.
 ADEQUATE = 1.1
-# A family's levels end after a run this long, or this close to round-off.
-LONGEST_SECONDS = 0.4
-SMALLEST_ERROR = 1e-9
+# A family's levels end after a run this long, or at the smallest error of the tables. A nonlinear run may be longer.
+LONGEST_SECONDS = 0.1
+SMALLEST_ERROR = 1e-7
 
 _RUNGS_PER_HALVING = 8
 _MOST_HALVINGS = 8
-_REPEATS = 3
+_REPEATS = 2
+_NONLINEAR_ALLOWANCE = 2
 _NORMS = ("max_error", "l2_error")
 
 
-def measure(study: str, mesh: Spec, coupling: str, problem: Spec, cases: list[Spec], path: str) -> None:
+def measure(study: str, mesh: Spec, coupling: str, problem: Spec, cases: list[Spec], norm: str, path: str) -> None:
     """One row a case. The families of a level take turns on the clock, so that they meet the same machine."""
     rows, finished = [], set()
+    longest = LONGEST_SECONDS * (_NONLINEAR_ALLOWANCE if kind_of(problem).nonlinear else 1)
     for level in sorted({case["level"] for case in cases}):
         current = [Case(**case) for case in cases if case["level"] == level and case["family"] not in finished]
-        trials = [_Trial(discretized(build_mesh(mesh, c.mesh_level), c.operator, coupling), problem) for c in current]
+        meshes = {own: build_mesh(mesh, own) for own in {case.mesh_level for case in current}}
+        trials = [_Trial(discretized(meshes[c.mesh_level], c.operator, coupling), problem) for c in current]
         rounds = [[trial.seconds() for trial in trials] for _ in range(_REPEATS)]
         for case, trial, seconds in zip(current, trials, map(min, zip(*rounds, strict=True)), strict=True):
-            rows.append({"study": study, **case.row, **trial.row, "seconds": seconds})
+            rows.append({"study": study, **case.row, **trial.row, "seconds": seconds, "norm": norm})
             print(rows[-1])
-            if seconds > LONGEST_SECONDS or rows[-1]["max_error"] < SMALLEST_ERROR:
+            if seconds > longest or rows[-1]["max_error"] < SMALLEST_ERROR:
                 finished.add(case.family)
     write_csv(path, pd.DataFrame(rows))
 
@@ -73,6 +77,7 @@ class _Trial:
     def __init__(self, sbp: Discretization, problem: Spec) -> None:
         self._run, self._end = Run(problem, sbp), problem.get("end_time", 0.0)
         self._outcomes: dict[int | None, Spec] = {}
+        self._best: dict[int | None, float] = {}
         self._limit = self.steps = None
         if "step_fraction" in problem and "shocks" not in problem:
             self._limit = max(1.0, self._end / (STABILITY_LIMIT * self._run.stable_step))
@@ -83,9 +88,15 @@ class _Trial:
         return self._outcome(self.steps) | {"stable_steps": self._limit and ceil(self._limit)}
 
     def seconds(self) -> float:
-        stepping, before = self._stepping(self.steps), time.process_time()
-        self._run.solved(stepping)
-        return time.process_time() - before
+        """The best time so far, after one more run."""
+        self._solved(self.steps)
+        return self._best[self.steps]
+
+    def _solved(self, steps: int | None) -> Result:
+        stepping, before = {"dt": self._end / steps} if steps else self._run.stepping(), time.process_time()
+        result = self._run.solved(stepping)
+        self._best[steps] = min(self._best.get(steps, inf), time.process_time() - before)
+        return result
 
     def _errors(self, steps: int) -> dict[str, float]:
         try:
@@ -95,10 +106,7 @@ class _Trial:
 
     def _outcome(self, steps: int | None) -> Spec:
         if steps not in self._outcomes:
-            result = self._run.solved(self._stepping(steps))
+            result = self._solved(steps)
             norms = error_norms(pointwise_error(result.u, self._run.exact(result)), result.sbp)
             self._outcomes[steps] = {"nodes": result.sbp.size, "steps": result.steps, **norms}
         return self._outcomes[steps]
-
-    def _stepping(self, steps: int | None) -> Spec:
-        return {"dt": self._end / steps} if steps else self._run.stepping()

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from gsbp.errors import GsbpError
 from gsbp.studies.equations.kind import EXPLICIT, Argument, Kind
 from gsbp.studies.equations.riemann import Medium, riemann_formulas
 from gsbp.studies.formulas import as_function, parse
@@ -34,19 +35,10 @@ class Flow(Kind):
         """Those beside the exact state and the far field."""
 
     def derived(self, given: "EquationKeys", mesh: "Mesh") -> Spec:
-        exact, variables = given.values["exact"], (*given.axes, "t")
-        names = self.unknowns(given.values, given.axes)
-        with (given.place / "exact").blamed():
-            for text in exact:
-                parse(text, variables, limit=float("inf"))
-        for name, text in zip(names, exact, strict=True):
-            if not name.startswith("v_") and "riemann" not in given.values:
-                with (given.place / "exact").blamed():
-                    lowest = min(as_function(text, variables)(*mesh.centers, t).min() for t in _ends(given.values))
-                if lowest <= 0:
-                    raise (given.place / "exact").error(
-                        f"In [{', '.join(names)}], {name} must be positive, but is as low as {lowest:.3g}. Raise it."
-                    )
+        exact = given.values["exact"]
+        if "riemann" not in given.values:
+            with (given.place / "exact").blamed():
+                _check(dict(zip(self.unknowns(given.values, given.axes), exact, strict=True)), given, mesh)
         named = self.named_conditions(given.values, exact)
         known = {"exact": {}, **named, "far_field": {"state": Argument(exact, required=True)}}
         return {"boundaries": given.conditions(mesh, known)}
@@ -65,5 +57,12 @@ def riemann_solution(given: "EquationKeys", medium: Medium) -> Spec:
     return {"exact": exact, "source": ["0"] * len(exact)}
 
 
-def _ends(problem: Spec) -> tuple[float, float]:
-    return 0.0, problem["end_time"]
+def _check(exact: dict[str, str], given: "EquationKeys", mesh: "Mesh") -> None:
+    """At the elements' centres, at the first and the last time."""
+    variables = (*given.axes, "t")
+    for name, text in exact.items():
+        parse(text, variables)
+        if not name.startswith("v_"):
+            lowest = min(as_function(text, variables)(*mesh.centers, t).min() for t in (0, given.values["end_time"]))
+            if lowest <= 0:
+                raise GsbpError(f"In [{', '.join(exact)}], {name} must be positive, not {lowest:.3g}. Raise it.")

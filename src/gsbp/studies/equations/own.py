@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import warnings
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, NoReturn
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from gsbp.schemes.system import System
     from gsbp.studies.config.equation_keys import EquationKeys
 
+_TRIAL_NODES = 50_000
 _STUDYS_OWN = ("sbp", "boundaries", "inflow", "source", "upwind", "shocks", "interior_dissipation")
 
 
@@ -47,7 +49,7 @@ class Own(Kind):
                     f"{name} has no parameter {key!r}. {nearest(key, known)}"
                 )
         with (given.place / "name").blamed(), self.blamed(own):
-            sbp = gsbp.discretize(mesh, gsbp.gauss(1))
+            sbp = _trial_operator(mesh)
             trial = _built(own, sbp, {"boundaries": dict.fromkeys(mesh.boundary_names, _unused_state)})
             return own | {"variables": list(trial.variables), "sha256": checksum(file)}
 
@@ -65,7 +67,7 @@ class Own(Kind):
             }
         found = {"boundaries": given.conditions(mesh, known)}
         with (given.place / "name").blamed(), self.blamed(given.values):
-            problem, sbp = given.values | found, gsbp.discretize(mesh, gsbp.gauss(1))
+            problem, sbp = given.values | found, _trial_operator(mesh)
             _built(problem, sbp, {"boundaries": conditions(problem, sbp), **options(problem)})
         return found
 
@@ -99,6 +101,12 @@ def _built(problem: Spec, sbp: "Discretization", arguments: Spec) -> "System":
             "Give each of its own arguments under parameters, and let __init__ hand **options on to its base class."
         ) from None
     return law(sbp, **given, **values)
+
+
+def _trial_operator(mesh: "Mesh") -> "Discretization":
+    """It is not the study's, so what it makes of the mesh is nothing to warn of."""
+    with warnings.catch_warnings(action="ignore"):
+        return gsbp.discretize(mesh, gsbp.gauss(4 if len(mesh) * 5**mesh.dim <= _TRIAL_NODES else 1))
 
 
 def _unused_state(*point: object) -> NoReturn:

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullLocator
 
 from gsbp.studies.csv_files import read_csv
 from gsbp.studies.pages.drawing import COLORS, MARKERS, panels, save
-from gsbp.studies.stages.rates import norm_of
+from gsbp.studies.stages.rates import average_rate, norm_of
 from gsbp.studies.study import NORMS, degree_label, operator_label
 
 
@@ -44,7 +44,7 @@ def _draw_series(ax: Axes, series: pd.DataFrame, label: str, color: str, marker:
         (marks,) = ax.plot(series["level"], series["published"], marker, color=color, label=f"{label}, published")
         marks.set(markersize=9, markerfacecolor="none")
     known = series.loc[: series["rate"].last_valid_index()].tail(2)
-    slope = np.round(known["rate"].iloc[-1])
+    slope = np.round(known["rate"].iloc[-1] if norm_of(series) == "max_error" else average_rate(series, "l1_error"))
     if slope >= 1:  # The whole slope nearest to the last rate, under the last stretch.
         levels = known["level"].to_numpy()
         errors = 0.4 * known[norm_of(series)].iloc[-1] * (levels / levels[-1]) ** -slope

@@ -26,10 +26,10 @@ def description(problem: Spec, table: pd.DataFrame) -> dict[str, Line]:
     end = f", to t = {problem['end_time']:.6g}" if "end_time" in problem else ", steady"
     scheme = _INTERFACES.get(problem.get("upwind", ""), "") + " and shock capturing" * ("shocks" in problem)
     parameters = {key: problem[key] for key in _PARAMETERS if key in problem} | problem.get("parameters", {})
-    exact = f"the Riemann problem {_text(problem['riemann'])}" if "riemann" in problem else ", ".join(problem["exact"])
+    exact = f"Riemann problem: {_listed(problem['riemann'])}" if "riemann" in problem else ", ".join(problem["exact"])
     lines = {
         "Equation": Line(problem["name"] + scheme + end),
-        "Parameters": Line(_text(parameters), code=True),
+        "Parameters": Line(_listed(parameters), code=True),
         "Boundaries": Line(_conditions(problem.get("boundaries", {})), code=True),
         "Exact solution": Line(exact, code="riemann" not in problem),
         "Source term": _source(problem, table),
@@ -70,13 +70,17 @@ def _adaptation(adapt: Spec, table: pd.DataFrame) -> str:
 
 
 def _conditions(boundaries: Spec) -> str:
-    texts = {name: own if isinstance(own, str) else f"{own[0]} ({_text(own[1])})" for name, own in boundaries.items()}
+    texts = {name: own if isinstance(own, str) else f"{own[0]} ({_listed(own[1])})" for name, own in boundaries.items()}
     return "; ".join(f"{name}: {shorten(text, _LONGEST)}" for name, text in texts.items())
+
+
+def _listed(values: Spec) -> str:
+    return ", ".join(f"{key} = {_text(value)}" for key, value in values.items())
 
 
 def _text(value: object) -> str:
     if isinstance(value, dict):
-        return value.get("formula") or ", ".join(f"{key} = {_text(own)}" for key, own in value.items())
+        return value["formula"]
     if isinstance(value, list):
         return _text(value[0]) if len(value) == 1 else f"[{', '.join(map(_text, value))}]"
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -87,11 +87,14 @@ def summary(table: pd.DataFrame) -> Finding:
         some = [f"The error does not fall for {names}."] if len(stalled) < len(finest) else []
         share = f" for {len(stalled)} of {len(finest)} operators" * bool(some)
         return Finding(f"Does not converge{share}", False, sentences + some, _WHY_STALLED)
+    if norm == "l1_error":  # Where a jump falls within its element makes a single rate swing.
+        verdict = f"Converges in L1 at an average rate of {_span(averages, '.1f')}"
+        return Finding(verdict, True, sentences[:-1] + _family_order(table))
     if last.min() < _LEAST_RATE:
         sentences.append(f"The last rate is {last.min():.2f} for {operator_label(*last.idxmin())}.")
         return Finding("Stops converging at the finest level", False, sentences, _WHY_STALLED)
     return Finding(
-        f"Converges at a last rate of {_span(last, '.1f')}{' in L1' * (norm == 'l1_error')}",
+        f"Converges at a last rate of {_span(last, '.1f')}",
         True,
         sentences + _family_order(table),
     )

@@ -111,7 +111,7 @@ class Sweep:
     def timing_job(self, wildcards: Wildcards) -> Spec:
         study = self._timed[wildcards["study"]]
         cases = [asdict(case) for case in study.cases.values() if case.degree == int(wildcards["degree"])]
-        parts = {"mesh": study.mesh, "coupling": study.coupling, "problem": study.problem}
+        parts = {"mesh": study.mesh, "coupling": study.coupling, "problem": study.problem, "norm": study.norm}
         return {"study": wildcards["study"], **parts, "cases": cases}
 
     @cached_property

@@ -30,9 +30,9 @@ from gsbp.studies.formulas import AXES, pointwise
 from gsbp.studies.stages.problems import on_nodes
 from gsbp.studies.study import Spec
 
-# Terms cancel if their sum is this small beside them, at all nodes and at these shares of the run.
-_CANCELLED = 1e-14
-_SAMPLED = np.arange(1, 17) * (np.sqrt(5) - 1) / 2 % 1
+# Terms cancel if their sum is this small beside them, in at least this many samples.
+_CANCELLED, _SAMPLES = 1e-14, 2**12
+_GOLDEN = (np.sqrt(5) - 1) / 2
 
 # A value, and the size of the terms that it is the sum of.
 _Sized = tuple[Array, Array]
@@ -50,7 +50,7 @@ def with_derived_source(build: Callable[[Spec], System], problem: Spec, sbp: Dis
     parts = _law_terms(plain, state, place) if isinstance(plain, ConservationLaw) else _terms(plain, state, place)
     source = [sum(terms) for terms in zip(tangents(u, {place.t: 1}), *parts, strict=True)]
     place.warn_of_estimates(source)
-    if all(place.cancel(source, problem["end_time"] * share) for share in _SAMPLED):
+    if place.cancel(source, problem["end_time"]):
         return plain
     texts = [problem.get(key) for key in ("exact", "bottom", "parameters")]
     return build({"source": on_nodes(place.compiled(source), texts, sbp)})
@@ -144,12 +144,14 @@ class _Place:
                 stacklevel=2,
             )
 
-    def cancel(self, source: Sequence[Value], t: float) -> bool:
-        """Whether the source is no more than the rounding of its terms, at every node."""
-        arrays = {**dict(zip(self.x, self._sbp.x, strict=True)), self.t: np.array(t), **self._fields}
+    def cancel(self, source: Sequence[Value], end: float) -> bool:
+        """Whether the source is no more than the rounding of its terms, at every node and at times all over the run."""
+        arrays, samples = {**dict(zip(self.x, self._sbp.x, strict=True)), **self._fields}, max(self._sbp.size, _SAMPLES)
         # In portions, since every part of the formula is held at once.
-        for nodes in chunks(self._sbp.size, budget=2**12):
-            given = {symbol: _sized(values[nodes] if values.ndim else values) for symbol, values in arrays.items()}
+        for portion in chunks(samples, budget=_SAMPLES):
+            numbers = np.arange(portion.start, portion.stop)
+            given = {symbol: _sized(values[numbers % self._sbp.size]) for symbol, values in arrays.items()}
+            given[self.t] = _sized(end * ((numbers + 1) * _GOLDEN % 1))
             with np.errstate(all="ignore"):
                 results = map(_sized, folded(source, given, _with_size))
                 if not all(np.all(np.abs(value) <= _CANCELLED * size) for value, size in results):
