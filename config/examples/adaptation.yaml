@@ -3,7 +3,7 @@ studies:
   pulse:
     title: A pulse on an adapted mesh
     mesh:
-      box: [4, 4]
+      box: [8, 8]
     operators:
       family: gauss
       degree: 3
@@ -12,5 +12,5 @@ studies:
       name: advection
       velocity: [1, 0.5]
       exact: exp(-((x + 0.4 - t)^2 + (y + 0.2 - t / 2)^2) / 0.01)
-      adapt: {levels: 2, tolerance: 1e-4}
+      adapt: {levels: 2}
       end_time: 0.6

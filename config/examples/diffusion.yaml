@@ -17,7 +17,7 @@ studies:
 
   transient:
     <<: *study
-    title: The same, in time
+    title: Heat conduction through two materials, in time
     equation:
       <<: *steady
       exact: sin(2 * x) * cos(2 * y - 3 * t) / where(x < 0, 1, 100)

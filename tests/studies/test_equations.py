@@ -170,6 +170,8 @@ def test_dearer_problems_get_more_resources(tmp_path):
         ("euler, exact: [1, 0, 0, x]", "p must be positive"),
         ("euler, exact: [1, 0, 0, 1], boundaries: slip", "Unknown value 'slip'"),
         ("euler, exact: [1, 0, 0, 1], boundaries: {xmin: wall}", "no condition: xmax, ymin, ymax"),
+        ("euler, exact: [1, 0, 0, 1], boundaries: {outflow: {depth: 1}}", "outflow takes no 'depth'"),
+        ("euler, exact: [1, 0, 0, 1], boundaries: {outflow: -1}", "pressure must be more than 0"),
         ("euler, exact: [1, 0, 0, 1], gamma: 1", "more than 1"),
         ("euler, exact: [1, 0, 0, 1], tolerance: 1e-6, step_fraction: 0.1", "Leave step_fraction out"),
         ("euler, exact: [1, 0, 0, 1], interior_dissipation: 1", "this study has none"),

@@ -5,6 +5,7 @@ The schema, not YAML's guess, gives each value its type. So `1e-3` is a number, 
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -76,13 +77,10 @@ class _Reader:
     def value(self, node: yaml.Node, rule: Spec, place: Place) -> object:
         self.step(place, 1 + len(node.value) // 100)
         place.lines.setdefault(place.keys, node.start_mark.line + 1)
-        single = isinstance(node, yaml.ScalarNode)
-        if rule.get("format") == "condition":
-            return self.condition(node, place)
-        if rule.get("format") == "boundaries" and single:
-            return {UNNAMED: self.condition(node, place)}
+        if rule.get("format") == "boundaries":
+            return self.boundaries(node, place)
         if rule.get("format") == "parameter":
-            return self.value(node, {"type": "string"} if single else _FORMULAS, place)
+            return self.value(node, {"type": "string"} if isinstance(node, yaml.ScalarNode) else _FORMULAS, place)
         if rule.get("type") == "object":
             return self.mapping(node, rule, place)
         if rule.get("type") == "array":
@@ -94,6 +92,20 @@ class _Reader:
         with place.blamed():
             return _scalar(node.value.strip(), rule)
 
+    def boundaries(self, node: yaml.Node, place: Place) -> Spec:
+        """Conditions by name. One key alone may be a name or a condition, which only the mesh can tell."""
+        if isinstance(node, yaml.ScalarNode):
+            return {UNNAMED: self.condition(node, place)}
+        pairs, found = self.pairs(node, None, place), {}
+        if len(pairs) == 1:
+            with suppress(GsbpError):
+                found[UNNAMED] = self.condition(node, place)
+        for name, (line, child) in pairs.items():
+            place.lines[(*place.keys, name)] = line
+            with suppress(*[GsbpError] * (UNNAMED in found)):
+                found[name] = self.condition(child, place / name)
+        return found
+
     def condition(self, node: yaml.Node, place: Place) -> Spec:
         """`wall`, `{outflow: 1}` and `{outflow: {pressure: 1}}`, all as `{word: {argument: formulas}}`."""
         if isinstance(node, yaml.ScalarNode):
@@ -103,7 +115,11 @@ class _Reader:
         ((word, (_, child)),) = pairs.items()
         if isinstance(child, yaml.MappingNode):
             return {_word(word): self.mapping(child, {"additionalProperties": _FORMULAS}, place / _word(word))}
-        return {_word(word): {UNNAMED: self.value(child, _FORMULAS, place)} if child.value else {}}
+        return {
+            _word(word): {UNNAMED: self.value(child, _FORMULAS, place)}
+            if child.value and not child.tag.endswith(":null")
+            else {}
+        }
 
     def mapping(self, node: yaml.Node, rule: Spec, place: Place) -> Spec:
         known = rule.get("properties")

@@ -31,7 +31,7 @@ class Place:
         """An error that names the file, the line and the keys that lead here."""
         known = (self.keys[:n] for n in range(len(self.keys), -1, -1) if self.keys[:n] in self.lines)
         line = self.lines.get(next(known, ()), 1)
-        trail = " > ".join(key for key in self.keys if isinstance(key, str))
+        trail = " > ".join(key for key in self.keys if isinstance(key, str) and key)
         return GsbpError(f"{self.file}, line {line}{f' ({trail})' if trail else ''}: {message}")
 
     @contextmanager

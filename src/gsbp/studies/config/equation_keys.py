@@ -1,6 +1,6 @@
 """The keys of an `equation` section, read as an equation's file needs them. A mistake names its line."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sympy import Expr
@@ -64,8 +64,14 @@ class EquationKeys:
         """For each boundary, a word of `known`, or `[word, {argument: formulas}]`. The default is the first word."""
         names, place = mesh.boundary_names, self.place / "boundaries"
         given = self.values.get("boundaries", {UNNAMED: {next(iter(known)): {}}})
-        if UNNAMED in given:
+        named = {name: condition for name, condition in given.items() if name != UNNAMED}
+        if (
+            UNNAMED in given
+            and not named.keys() & set(names)
+            and (not named or _known(next(iter(given[UNNAMED])), known))
+        ):
             return dict.fromkeys(names, self._condition(given[UNNAMED], known, place))
+        given = named
         for name in given:
             if name not in names:
                 raise (place / name).error(f"The mesh has no boundary {name!r}. {nearest(name, names)}")
@@ -98,8 +104,7 @@ class EquationKeys:
 
     def _condition(self, given: Spec, known: Mapping[str, Mapping[str, Argument]], place: Place) -> str | list[object]:
         ((written, data),) = given.items()
-        word = next((word for word in known if word.lower().replace("_", "") == written.replace("_", "")), None)
-        if word is None:
+        if (word := _known(written, known)) is None:
             raise place.error(f"Unknown value {written!r}. {nearest(written, known)}")
         arguments, found = known[word], {}
         if data and not arguments:
@@ -115,3 +120,7 @@ class EquationKeys:
                 with place.blamed():
                     found[name] = argument.checked(name, ["exact"], self.axes)
         return [word, dict(sorted(found.items()))] if found else word
+
+
+def _known(written: str, words: Iterable[str]) -> str | None:
+    return next((word for word in words if word.lower().replace("_", "") == written.replace("_", "")), None)

@@ -96,6 +96,6 @@ properties:
             kappa: {type: string}
             parameters: {type: object, additionalProperties: {format: parameter, type: [string, array]}}
             # A condition is a word, or {word: {argument: formulas}}. One condition alone holds everywhere.
-            boundaries: {format: boundaries, type: object, additionalProperties: {format: condition, type: object}}
+            boundaries: {format: boundaries, type: object, additionalProperties: {type: object}}
         published: {enum: [operator_accuracy, advection]}
         compare_with: {type: string}

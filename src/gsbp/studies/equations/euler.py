@@ -29,7 +29,7 @@ class Euler(Flow):
         return {"gamma": gamma, **riemann_solution(given, Medium(gamma))}
 
     def named_conditions(self, problem: Spec, exact: Sequence[str]) -> dict[str, dict[str, Argument]]:
-        return {"wall": {}, "outflow": {"pressure": Argument(exact[-1:])}}
+        return {"wall": {}, "outflow": {"pressure": Argument(exact[-1:], positive=True)}}
 
     def state(self, problem: Spec, given: Sequence[Array]) -> Sequence[Array]:
         rho, *v, p = given

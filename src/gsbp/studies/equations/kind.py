@@ -31,6 +31,7 @@ class Argument:
 
     exact: Sequence[str] | None = None
     required: bool = False
+    positive: bool = False
 
     def checked(self, name: str, formulas: list[str], axes: Sequence[str]) -> list[str]:
         if [text.lower() for text in formulas] == ["exact"]:
@@ -40,7 +41,8 @@ class Argument:
         if self.exact is not None and len(formulas) != len(self.exact):
             raise GsbpError(f"The {name} needs {len(self.exact)} value(s), not {len(formulas)}.")
         for text in formulas:
-            parse(text, (*axes, "t"))
+            if isinstance(value := parse(text, (*axes, "t")), float) and self.positive and value <= 0:
+                raise GsbpError(f"The {name} must be more than 0, not {value:g}.")
         return formulas
 
 

@@ -31,7 +31,7 @@ class NavierStokes(Euler):
 
     def named_conditions(self, problem: Spec, exact: Sequence[str]) -> dict[str, dict[str, Argument]]:
         temperature = f"({exact[-1]}) / (({exact[0]}) * {problem['gas_constant']!r})"
-        wall = {"velocity": Argument(exact[1:-1]), "temperature": Argument([temperature])}
+        wall = {"velocity": Argument(exact[1:-1]), "temperature": Argument([temperature], positive=True)}
         return super().named_conditions(problem, exact) | {"wall": wall, "slip": {}}
 
     def law(self, problem: Spec, sbp: "Discretization", arguments: Spec) -> "System":

@@ -48,10 +48,13 @@ def _draw_series(ax: Axes, series: pd.DataFrame, label: str, color: str, marker:
     if slope >= 1:  # The whole slope nearest to the last rate, under the last stretch.
         levels = known["level"].to_numpy()
         errors = 0.4 * known[norm_of(series)].iloc[-1] * (levels / levels[-1]) ** -slope
+        text, end = f"$n^{{-{slope:.0f}}}$", (levels[-1], errors[-1])
+        if any(own.get_text() == text and np.allclose(own.xy, end, rtol=0.5, atol=0) for own in ax.texts):  # type: ignore[attr-defined]
+            return  # Another family's line is in the same place.
         ax.plot(levels, errors, color=color, linestyle=":", linewidth=1)
         ax.annotate(
-            f"$n^{{-{slope:.0f}}}$",
-            (levels[-1], errors[-1]),
+            text,
+            end,
             (3, -2),
             textcoords="offset points",
             va="center",

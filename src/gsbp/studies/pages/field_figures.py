@@ -97,11 +97,11 @@ def error_scale(error: Array) -> Normalize:
     return LogNorm(10 ** np.floor(np.log10(floor)), largest)
 
 
-def _field_scale(u: Array) -> ScalarMappable:
+def _field_scale(u: Array, unsigned: str = "viridis") -> ScalarMappable:
     low, high = u.min(), u.max()
     if low < -0.05 * high and high > -0.05 * low:
         return ScalarMappable(Normalize(-max(-low, high), max(-low, high)), "RdBu_r")
-    return ScalarMappable(Normalize(low, high), "viridis")
+    return ScalarMappable(Normalize(low, high), unsigned)
 
 
 def _first_unknown(problem: Spec, sbp: Discretization) -> str:
@@ -111,7 +111,8 @@ def _first_unknown(problem: Spec, sbp: Discretization) -> str:
 
 
 def _draw_solution(ax: Axes, sbp: Discretization, u: Array, problem: Spec, plane: float | None, title: str) -> None:
-    colors, name = _field_scale(u), _first_unknown(problem, sbp)
+    # Light colours, on which the mesh shows.
+    colors, name = _field_scale(u, "Wistia"), _first_unknown(problem, sbp)
     _draw(ax, sbp, u, plane, title, colors)
     if sbp.mesh.dim > 1:
         _colorbar(ax, name, colors)
@@ -167,8 +168,8 @@ def _draw(
         title = ", ".join(filter(None, [title, f"$z$ = {height:.3g}"]))
     if sbp.mesh.dim > 1:
         ax.margins(0.02)
-        ax.locator_params(nbins=5)
         ax.set_ylabel("$y$")
+    ax.locator_params(nbins=5)
     ax.set_xlabel("$x$")
     ax.set_title(title, fontsize="medium")
 
@@ -178,6 +179,7 @@ def _draw_nodes(ax: Axes, x: Array, error: Array, title: str) -> None:
     ax.plot(x, error, linestyle="none", marker="o", markersize=3, color=COLORS[0])
     if isinstance(scale := error_scale(error), LogNorm):
         ax.set_yscale("symlog", linthresh=scale.vmin, linscale=0.5)
+    ax.locator_params("x", nbins=5)
     ax.set(xlabel="$x$", ylabel="$|e|$", ylim=(0, None))
     ax.set_title(title, fontsize="medium")
     ax.grid(color="0.9")
