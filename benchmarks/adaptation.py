@@ -1,106 +1,98 @@
 """What adaptation buys: error against CPU time, for a travelling vortex and for a blast.
 
-Run it as `python benchmarks/adaptation.py [vortex] [blast]`, with one thread. `adapting` is the share of a run's time
-that is not spent in steps, and `ns` is what a step costs a node.
+`adapting` is the share of a run's time that is not spent in steps, and `ns` is what a step costs a node.
 """
 
-import sys
+import argparse
 import time
 from collections import Counter
 from collections.abc import Callable
+from unittest.mock import patch
 
 import numpy as np
 
 import gsbp
 from gsbp.arrays import Array
-from gsbp.mesh.mesh import Mesh
 from gsbp.stepping.run import Run
 from gsbp.stepping.solve import Solution
 
-SPENT = Counter()
+Case = tuple[int, gsbp.Adapt | None]
+Start = Callable[[Array, Array], Array]
 
 
-def count_steps() -> None:
-    """Add each step's time and nodes to `SPENT`. The first on a mesh also plans its passes, and counts as adapting."""
+def main(options: argparse.Namespace) -> None:
+    vortices(options.quick)
+    blasts(options.quick)
+
+
+def vortices(quick: bool) -> None:
+    """Isentropic, of radius 1 in a box of side 40, and carried along the diagonal."""
+
+    def vortex(x: Array, y: Array, t: float = 0.0) -> Array:
+        x, y = x + 2 - t, y + 2 - t
+        swirl = 5 / (2 * np.pi) * np.exp((1 - x * x - y * y) / 2)
+        temperature = 1 - 0.4 / 2.8 * swirl**2
+        return euler.state(temperature**2.5, (1 - swirl * y, 1 + swirl * x), temperature**3.5)
+
+    def error(solution: Solution) -> float:
+        assert solution.sbp
+        return np.sqrt(solution.sbp.integrate((solution.u[0] - vortex(*solution.sbp.x, solution.t)[0]) ** 2))
+
+    cases: list[Case] = [(32, None), (16, gsbp.Adapt(2)), (64, None), (12, gsbp.Adapt(3, tolerance=1e-4)), (96, None)]
+    cases.append((12, gsbp.Adapt(2, (3, 5), tolerance=1e-4)))
+    print("| vortex | last nodes | L2 error of ρ | CPU s | adapting | ns |")
+    for cells, adapt in cases[: 2 if quick else None]:
+        mesh = gsbp.box((cells, cells), [(-20, 20)] * 2, periodic=True)
+        euler = gsbp.Euler(gsbp.discretize(mesh, gsbp.gauss(3)))
+        measure(euler, vortex, 0.2 if quick else 4, adapt, error)
+
+
+def blasts(quick: bool) -> None:
+    """A pressure ratio of 100. The error is the distance from a run with one more level than any of the others."""
+
+    def gas(level: int) -> gsbp.Euler:
+        mesh = gsbp.box((8, 8))
+        for _ in range(level):
+            mesh = mesh.refined()
+        return gsbp.Euler(gsbp.discretize(mesh, gsbp.gauss(3)), "wall", shocks=True)
+
+    def blast(x: Array, y: Array) -> Array:
+        return coarse.state(1 + 0 * x, 0, 1 + 99 / 2 * (1 - np.tanh((np.hypot(x, y) - 0.1) / 0.01)))
+
+    def error(solution: Solution) -> float:
+        assert solution.sbp and finest.sbp
+        return finest.sbp.integrate(np.abs(solution.sbp.transfer(solution.u[0], finest.sbp) - finest.u[0]))
+
+    coarse, (levels, t_end) = gas(0), (1, 0.005) if quick else (3, 0.05)
+    finest = gsbp.solve(coarse, blast, t_end, adapt=gsbp.Adapt(levels + 1))
+    print("| blast | last nodes | L1 error of ρ | CPU s | adapting | ns |")
+    for level in (levels - 1, levels):
+        measure(gas(level), blast, t_end, None, error)
+    measure(coarse, blast, t_end, gsbp.Adapt(levels), error)
+
+
+def measure(
+    euler: gsbp.Euler, start: Start, t_end: float, adapt: gsbp.Adapt | None, error: Callable[[Solution], float]
+) -> None:
+    spent: Counter[str] = Counter()
     step, last = Run._step, [None]
 
     def timed(run: Run, stop: float) -> float:
-        start = time.process_time()
-        h = step(run, stop)
-        if last[0] is run.problem.sbp:
-            SPENT.update(seconds=time.process_time() - start, nodes=run.problem.sbp.size)
+        began, h = time.process_time(), step(run, stop)
+        if last[0] is run.problem.sbp:  # The first step on a mesh also plans its passes, and counts as adapting.
+            spent.update(seconds=time.process_time() - began, nodes=run.problem.sbp.size)
         last[0] = run.problem.sbp
         return h
 
-    Run._step = timed
-
-
-def vortex(euler: gsbp.Euler, x: Array, y: Array, t: float = 0.0) -> Array:
-    """Isentropic, of radius 1 in a box of side 40, and carried along the diagonal."""
-    x, y = x + 2 - t, y + 2 - t
-    swirl = 5 / (2 * np.pi) * np.exp((1 - x * x - y * y) / 2)
-    temperature = 1 - 0.4 / 2.8 * swirl**2
-    return euler.state(temperature**2.5, (1 - swirl * y, 1 + swirl * x), temperature**3.5)
-
-
-def blast(euler: gsbp.Euler, x: Array, y: Array) -> Array:
-    """A pressure ratio of 100, in a disc whose edge the finest meshes resolve."""
-    return euler.state(1 + 0 * x, 0, 1 + 99 / 2 * (1 - np.tanh((np.hypot(x, y) - 0.1) / 0.01)))
-
-
-def run(
-    start: Callable[..., Array], mesh: Mesh, t_end: float, adapt: gsbp.Adapt | None, **options: object
-) -> tuple[gsbp.Euler, Solution, float]:
-    euler = gsbp.Euler(gsbp.discretize(mesh, gsbp.gauss(3)), **options)
-    gsbp.solve(euler, lambda x, y: start(euler, x, y), t_end / (1 if adapt else 100), adapt=adapt)  # Loads the kernels.
-    SPENT.clear()
-    began = time.process_time()
-    solution = gsbp.solve(euler, lambda x, y: start(euler, x, y), t_end, adapt=adapt)
-    return euler, solution, time.process_time() - began
-
-
-def show(cells: int, adapt: gsbp.Adapt | None, solution: Solution, error: float, seconds: float) -> None:
-    name = f"{cells}²" + (f", Adapt({adapt.levels}, {adapt.degrees}, tolerance={adapt.tolerance:g})" if adapt else "")
-    adapting = f"{1 - SPENT['seconds'] / seconds:.0%}" if adapt else ""
-    cost = 1e9 * SPENT["seconds"] / SPENT["nodes"]
-    print(f"| {name} | {solution.sbp.size} | {error:.1e} | {seconds:.2f} | {adapting} | {cost:.0f} |", flush=True)
-
-
-def vortices() -> None:
-    print("| vortex | last nodes | L2 error of ρ | CPU s | adapting | ns |")
-    adaptive = [
-        (16, gsbp.Adapt(2)),
-        (12, gsbp.Adapt(3)),
-        (12, gsbp.Adapt(3, tolerance=1e-4)),
-        (12, gsbp.Adapt(2, (3, 5), tolerance=1e-4)),
-    ]
-    for cells, adapt in [(32, None), (64, None), (96, None), *adaptive]:
-        mesh = gsbp.box((cells, cells), [(-20, 20)] * 2, periodic=True)
-        euler, solution, seconds = run(vortex, mesh, 4, adapt)
-        error = solution.u[0] - vortex(euler, *solution.sbp.x, 4)[0]
-        show(cells, adapt, solution, np.sqrt(solution.sbp.integrate(error**2)), seconds)
-
-
-def blasts() -> None:
-    """The error is the distance from a run with one more level than any of the others."""
-
-    def on(cells: int, adapt: gsbp.Adapt | None) -> tuple[Solution, float]:
-        mesh = gsbp.box((8, 8))
-        while len(mesh) < cells**2:
-            mesh = mesh.refined()
-        return run(blast, mesh, 0.05, adapt, boundaries="wall", shocks=True)[1:]
-
-    euler = gsbp.Euler(gsbp.discretize(gsbp.box((8, 8)), gsbp.gauss(3)), "wall", shocks=True)
-    reference = gsbp.solve(euler, lambda x, y: blast(euler, x, y), 0.05, adapt=gsbp.Adapt(4))
-    print("| blast | last nodes | L1 error of ρ | CPU s | adapting | ns |")
-    adaptive = [(8, gsbp.Adapt(3)), (8, gsbp.Adapt(3, tolerance=1e-2))]
-    for cells, adapt in [(16, None), (32, None), (64, None), *adaptive]:
-        solution, seconds = on(cells, adapt)
-        error = solution.sbp.transfer(solution.u[0], reference.sbp) - reference.u[0]
-        show(cells, adapt, solution, reference.sbp.integrate(np.abs(error)), seconds)
-
-
-if __name__ == "__main__":
-    count_steps()
-    for case in sys.argv[1:] or ["vortex", "blast"]:
-        {"vortex": vortices, "blast": blasts}[case]()
+    gsbp.solve(euler, start, t_end / (1 if adapt else 100), adapt=adapt)  # This loads the kernels.
+    with patch.object(Run, "_step", timed):
+        began = time.process_time()
+        solution = gsbp.solve(euler, start, t_end, adapt=adapt)
+        seconds = time.process_time() - began
+    name = f"{len(euler.sbp.mesh) ** 0.5:.0f}²"
+    name += f", Adapt({adapt.levels}, {adapt.degrees}, tolerance={adapt.tolerance:g})" if adapt else ""
+    adapting, cost = f"{1 - spent['seconds'] / seconds:.0%}" if adapt else "", 1e9 * spent["seconds"] / spent["nodes"]
+    print(
+        f"| {name} | {solution.sbp.size} | {error(solution):.1e} | {seconds:.2f} | {adapting} | {cost:.0f} |",
+        flush=True,
+    )
