@@ -60,7 +60,7 @@ def _modelled(side: int, per_node: float, per_value: float, per_message: float) 
     mesh = gsbp.box((side,) * 3, periodic=True)
     layout = chosen_layout(mesh, OPERATOR)
     row: dict[str, object] = {"Modelled efficiency, nodes": f"{layout.size:.1e}"}
-    for cores in (8, 64, 512, 1000, 4096):
+    for cores in (own for own in (8, 64, 512, 1000, 4096) if own <= len(mesh)):
         times, team = [], Team()
         for team.rank in np.linspace(0, cores - 1, 5).astype(int).tolist():
             team.size = cores
@@ -69,7 +69,9 @@ def _modelled(side: int, per_node: float, per_value: float, per_message: float) 
             # A face node's flux is taken to cost as much as a whole node. Half of it is the neighbour's share.
             compute = per_node * (part.size + face_nodes / 2)
             values = VARIABLES * face_nodes
-            times.append(compute + values * (per_value + 8 / BANDWIDTH) + messages * (per_message + LATENCY))
+            exchange = values * (per_value + 8 / BANDWIDTH) + messages * (per_message + LATENCY)
+            # A step of four right-hand sides has three reductions.
+            times.append(compute + exchange + 3 / 4 * (per_message + np.log2(cores) * LATENCY))
         row[f"{cores} cores"] = per_node * layout.size / cores / max(times)
     return row
 
@@ -99,7 +101,7 @@ def _measure(side: int) -> None:
             times.append(team.max(time.perf_counter() - start))
         return min(times)
 
-    flow(8)  # Python's own memory includes the compiler's.
+    flow(min(side, 12))  # Python's own memory includes numba and the compiler.
     before = psutil.Process().memory_info().rss
     euler, u, out = flow(side)
     team, layout, mesh = euler.sbp.team, euler.sbp.data.layout, euler.sbp.mesh

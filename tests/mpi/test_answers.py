@@ -4,7 +4,6 @@ import json
 import xml.etree.ElementTree as ElementTree
 
 import numpy as np
-import pytest
 import xarray as xr
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader

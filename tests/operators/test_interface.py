@@ -79,3 +79,10 @@ def test_nodes_are_element_after_element_in_c_order():
 def test_bad_input_names_its_cause(sbp, use, message):
     with pytest.raises(gsbp.GsbpError, match=message):
         use(sbp)
+
+
+def test_a_state_is_integrated_and_evaluated_row_by_row():
+    sbp = gsbp.discretize(gsbp.box((2, 3)), gsbp.gauss(2))
+    (x, y), points = sbp.x, np.array([[[0.1, 0.7, -1]], [[0.3, -0.2, 1]]])
+    assert sbp.integrate([x * x, 1 + y]) == pytest.approx([4 / 3, 4])
+    assert sbp.evaluate(sbp.x**2, points) == pytest.approx(points**2)

@@ -111,10 +111,11 @@ class Discretization:
             return transfer(self.data, u, other.data)
 
     def integrate(self, u: ArrayLike) -> float:
-        """The integral of a field, or of a constant, over the domain."""
+        """The integral of a field, or of a constant, over the domain. A state `(m, size)` gives one for each row."""
         with self.team.together():
-            values = field(np.broadcast_to(u, self.size) if np.isscalar(u) else u, self.size, "The field")
-            return self.team.sum(np.sum(self.P * values))
+            return self.team.sum(
+                np.sum(self.P * self._fields(np.broadcast_to(u, self.size) if np.isscalar(u) else u), -1)
+            )
 
     def gather(self, u: ArrayLike) -> Array | None:
         """Fields `(..., size)` or a flat state, whole and in the serial order, on process 0. The others get None."""
@@ -122,13 +123,20 @@ class Discretization:
             return gathered(self.data.layout, numeric_array(u, "The field"))
 
     def evaluate(self, u: ArrayLike, points: ArrayLike) -> Array:
-        """A field's values at `points`, of shape `(dim, ...)`. A point outside the mesh is an error."""
+        """A field's values at `points`, of shape `(dim, ...)`. A point outside the mesh is an error.
+
+        A state `(m, size)` gives a row for each of its own.
+        """
         with self.team.together():
-            return self._evaluator(field(u, self.size, "The field"), points)
+            return self._evaluator(self._fields(u), points)
 
     def verify(self) -> Verification:
         """The residuals of summation by parts, the inner-product property, free stream and conservation."""
         return verify(self.data, self.runner, self.D, self.P, self.boundary)
+
+    def _fields(self, u: ArrayLike) -> Array:
+        values = numeric_array(u, "The field")
+        return values if values.ndim == 2 and values.shape[1] == self.size else field(values, self.size, "The field")
 
     @cached_property
     def _evaluator(self) -> Evaluator:

@@ -39,17 +39,17 @@ class Evaluator:
         found, distance, elements, reference = self._locate(flat)
         # A point on a face belongs to the nearest element, or among equals to the first.
         answers = team.collect((found, distance, elements, self._interpolated(u, elements, reference)))
-        found, distance, elements, values = map(np.concatenate, zip(*answers, strict=True))
+        found, distance, elements, values = (np.concatenate(own, axis=-1) for own in zip(*answers, strict=True))
         best = _nearest(found, distance, elements)
         if len(lost := np.setdiff1d(np.arange(flat.shape[1]), found)):
             raise GsbpError(
                 f"{len(lost)} of the points lie outside the mesh, the first being number {lost[0]} at "
                 f"{tuple(flat[:, lost[0]].tolist())}. Leave them out."
             )
-        return values[best].reshape(points.shape[1:])
+        return values[..., best].reshape(u.shape[:-1] + points.shape[1:])
 
     def _interpolated(self, u: Array, elements: Array, reference: Array) -> Array:
-        values, dim = np.empty(len(elements), u.dtype), self._geometry.dim
+        values, dim = np.empty((*u.shape[:-1], len(elements)), u.dtype), self._geometry.dim
         for kind, operators in enumerate(self._layout.kinds):
             own = np.flatnonzero(self._layout.kind[elements] == kind)
             for rows in (own[part] for part in chunks(len(own), 8**dim, 2**20)):
@@ -59,8 +59,8 @@ class Evaluator:
                     window = (start[:, None] + np.arange(weight.shape[1])).reshape(len(rows), *[1] * k, -1)
                     index = index[..., None] * operator.size + window
                     weights.append(weight)
-                nodal = u[self._layout.node_offsets[elements[rows], None] + index.reshape(len(rows), -1)]
-                values[rows] = (nodal * outer(weights).reshape(len(rows), -1)).sum(axis=1)
+                nodal = u[..., self._layout.node_offsets[elements[rows], None] + index.reshape(len(rows), -1)]
+                values[..., rows] = (nodal * outer(weights).reshape(len(rows), -1)).sum(axis=-1)
         return values
 
     def _locate(self, points: Array) -> tuple[Array, Array, Array, Array]:

@@ -1,5 +1,6 @@
 """A team of MPI processes. It is imported only once a user has passed a communicator."""
 
+import math
 import os
 import pickle
 import time
@@ -11,7 +12,6 @@ from typing import NoReturn, cast
 import numpy as np
 from mpi4py import MPI
 
-from gsbp.arrays import Array
 from gsbp.errors import GsbpError
 from gsbp.team import Message, Number, T, Team
 from gsbp.team.ending import Ending
@@ -51,24 +51,23 @@ class MpiTeam(Team):
         raise AssertionError
 
     def sum(self, value: Number) -> Number:
-        if isinstance(value, np.ndarray) and value.size > 1:
-            total = np.array(value, complex if self.any(value.dtype.kind == "c") else float, order="C")
-            self._wait([self._comm.Iallreduce(MPI.IN_PLACE, total)])
-            return total
-        own = np.ravel(value)[0] if np.size(value) else 0
-        real, imaginary, is_complex = self._meet(own.real, own.imag, np.iscomplexobj(value)).sum(axis=1)
-        result = complex(real, imaginary) if is_complex else float(real)
-        return np.full(value.shape, result) if isinstance(value, np.ndarray) else result  # type: ignore[return-value]
+        total = np.array(value, complex if self.any(np.iscomplexobj(value)) else float, order="C")
+        self._wait([self._comm.Iallreduce(MPI.IN_PLACE, total.reshape(-1))])
+        return total if isinstance(value, np.ndarray) else total.item()
 
     def max(self, value: float) -> float:
-        return float(self._meet(value)[0].max())
+        return self._meet(value)
 
     def barrier(self) -> None:
         self._meet()
 
     def collect(self, value: T) -> list[T]:
-        own = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-        return [pickle.loads(text) for text in self._texts(own, self._meet(len(own))[0])]
+        own, lengths = pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.empty(self.size, np.int64)
+        self._meet()
+        self._wait([self._comm.Iallgather(np.array([len(own)], np.int64), lengths)])
+        whole = np.empty(lengths.sum(), np.uint8)
+        self._wait([self._comm.Iallgatherv(own, (whole, lengths.tolist()))])
+        return [pickle.loads(text.data) for text in np.split(whole, np.cumsum(lengths[:-1]))]
 
     def deal(self, values: dict[int, T]) -> dict[int, T]:
         texts = {rank: pickle.dumps(value, pickle.HIGHEST_PROTOCOL) for rank, value in values.items()}
@@ -105,22 +104,18 @@ class MpiTeam(Team):
         MPI.Request.Testall(requests)  # MPI moves messages only within its calls.
         return lambda: self._wait(requests)
 
-    def _meet(self, *numbers: float, failure: Exception | None = None) -> Array:
-        """Up to three numbers of every process, as `(3, size)`. If any has failed, all raise the first one's error."""
-        report, own, table = _pickled(failure) if failure else b"", np.zeros(4), np.empty((self.size, 4))
-        own[: 1 + len(numbers)] = len(report), *numbers
-        self._wait([self._comm.Iallgather(own, table)])
-        if table[:, 0].any():
-            first = int(np.flatnonzero(table[:, 0])[0])
-            text = self._texts(report * (first == self.rank), table[:, 0] * (np.arange(self.size) == first))[first]
-            self._shared = failure if failure and first == self.rank else pickle.loads(text)
+    def _meet(self, value: float = 0.0, failure: Exception | None = None) -> float:
+        """The largest value, or NaN if any is. If some processes have failed, all raise the first one's error."""
+        report = bytearray(_pickled(failure) if failure else b"")
+        numbers = np.array([(self.size - self.rank) * bool(failure), len(report), math.isnan(value), value], float)
+        self._wait([self._comm.Iallreduce(MPI.IN_PLACE, numbers, MPI.MAX)])
+        failed, longest, is_nan, largest = numbers.tolist()
+        if failed:
+            first, report = self.size - int(failed), report.ljust(int(longest))
+            self._wait([self._comm.Ibcast(report, first)])
+            self._shared = failure if failure and first == self.rank else pickle.loads(report)
             raise self._shared
-        return table.T[1:]
-
-    def _texts(self, own: bytes, lengths: Array) -> list[bytes]:
-        whole = np.empty(int(lengths.sum()), np.uint8)
-        self._wait([self._comm.Iallgatherv(own, (whole, lengths.astype(int).tolist()))])
-        return [part.tobytes() for part in np.split(whole, np.cumsum(lengths[:-1]).astype(int))]
+        return math.nan if is_nan else largest
 
     def _wait(self, requests: list[MPI.Request]) -> None:
         self._ending.waits += 1

@@ -74,7 +74,7 @@ def implicit(comm):
 
 
 def resumed(adapt, comm):
-    """Each team goes on from the checkpoint that three processes left. The serial run starts anew, and then does so too."""
+    """Each team goes on from the checkpoint that three processes left. The reference starts anew."""
     file, asked = name(f"left_{bool(adapt)}", comm, ".nc"), []
     solution = gsbp.solve(advection(PLANE, comm, asked=asked), pulse, 0.04, 0.005, **stored(adapt, file))
     stages = [t for t in asked if 0 < t < 0.01 and abs(t / 0.0025 - round(t / 0.0025)) < 1e-9]
