@@ -18,6 +18,7 @@ EXPECTED = {
     "own_law": lambda growth, theory, **_: abs(growth / theory - 1) < 0.01,
     "poisson": lambda errors, rate, **_: errors[-1] < 1e-3 and rate > 4,
     "scattering": lambda error, **_: error < 1e-3,
+    "step": lambda pitot, density, **_: abs(pitot / 12.06 - 1) < 0.03 and density.min() > 0,
 }
 
 
@@ -27,6 +28,9 @@ def test_an_example_is_short_right_and_draws_its_picture(path, tmp_path, monkeyp
         request.getfixturevalue("needs_gmsh")
     monkeypatch.chdir(tmp_path)
     assert len(path.read_text().splitlines()) < (30 if path.stem == "l_shape" else 60)
+    if path.stem == "step":  # As it stands, it takes a minute.
+        (coarse := tmp_path / path.name).write_text(path.read_text().replace("levels=3", "levels=1"))
+        path = coarse
     assert EXPECTED[path.stem](**runpy.run_path(str(path)))
     plt.close("all")
     assert plt.imread(f"{path.stem}.png").std() > 0.05
