@@ -27,8 +27,9 @@ from gsbp.stepping.stepper import Request
 from gsbp.stepping.tree import mesh_of
 from gsbp.stepping.variables import natural_sizes, positives
 
-# The steps between adaptations, which are fewer where a step costs more, and a step times the spectral radius.
-_PACES = [(BlendedLaw, 20, 6.5), (CompiledLaw, 64, 2.0), (object, 128, 2.0)]
+# The steps between adaptations, twice as many for one variable, and a step times the spectral radius.
+# They keep adapting near a fifth of the time.
+_PACES = [(BlendedLaw, 20, 6.5), (CompiledLaw, 64, 2.0), (object, 160, 2.0)]
 # In between, the solution is looked at so many times, and an error of so many tolerances is a failure.
 _LOOKS, _FAILURE = 4, 8.0
 # A mesh that serves is kept until one with this share of its nodes would do.
@@ -46,7 +47,7 @@ class Adapter:
         self._adapt, self._sbp, self._t = adapt, first.system.sbp, request.t_start
         self._count, self._has_warned = len(first.system.variables), False
         every, reach = next(pace for kind, *pace in _PACES if isinstance(first.stepped, kind))
-        self._every = adapt.every or int(every)
+        self._every = adapt.every or int(every) * (2 if self._count == 1 else 1)
         self._grids = Grids(self._sbp, adapt.levels, adapt.degrees, self._every * reach)
         self._operators: WeakValueDictionary[bytes, Discretization] = WeakValueDictionary()
         self.settings = repr((adapt.levels, adapt.degrees, adapt.tolerance, self._every, adapt.max_nodes))
