@@ -29,6 +29,12 @@ def test_the_waves_are_measured_once_a_step(line, monkeypatch):
     assert gsbp.solve(euler, euler.state(1, 0, 1), 0.1).steps == len(calls) - 1 < 20
 
 
+def test_a_flow_may_start_against_a_wall():
+    euler = gsbp.Euler(gsbp.discretize(gsbp.box((4,)), gsbp.lobatto(3)), "wall")
+    automatic, slow = (gsbp.solve(euler, euler.state(1, 0.47, 1), 0.05, dt).u for dt in (None, 1e-3))
+    np.testing.assert_allclose(automatic, slow, atol=0.02)
+
+
 class Quadratic(gsbp.ConservationLaw):
     variables = ("u",)
 

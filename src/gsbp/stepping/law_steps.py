@@ -25,6 +25,9 @@ class LawSteps(Stepper):
         self._forced = any(data and data.varies for data in (law.source, *(own for *_, own in law.conditions.data)))
 
     def limit(self, t: float) -> float:
+        if t == self._request.t_start:
+            # A state that does not fit its walls yet is stiffer there than its waves tell, by up to 2.3 at Mach 1.
+            self.memory.setdefault("cautious", self._natural / 4)
         return self._request.dt or min(self._natural, self.memory.get("cautious", np.inf))
 
     def advance(self, t: float, h: float) -> bool:
