@@ -73,13 +73,13 @@ class Evaluator:
         reference, distance = self._geometry.nearest(self._element[cell], points[:, point], start, 0 * ones, ones)
         size = (self._upper[cell] - self._lower[cell]).min(axis=1)
         near = np.flatnonzero(distance <= _OUTSIDE * size + 16 * EPS * np.abs(points[:, point]).max(axis=0))
-        best = near[_nearest(point[near], distance[near], self._element[cell[near]])]
+        best = near[_nearest(point[near], distance[near], self._element[cell[near]], cell[near])]
         return point[best], distance[best], self._element[cell[best]], reference[best]
 
 
-def _nearest(point: Array, distance: Array, element: Array) -> Array:
+def _nearest(point: Array, distance: Array, *tie_breakers: Array) -> Array:
     """The best row for each distinct point."""
-    order = np.lexsort([element, distance])
+    order = np.lexsort([*tie_breakers[::-1], distance])
     return order[label_rows(point[order])[0]]
 
 

@@ -7,18 +7,17 @@ from pathlib import Path
 import psutil
 
 from gsbp.studies.equations.kind import kind_of
-from gsbp.studies.study import Case, Spec, Study
+from gsbp.studies.study import FINITE_DIFFERENCE, Case, Spec, Study
 
 # Python with its libraries, and the compiler at work.
 BASE_MB = 500
 BASE_MINUTES = 10
 
-# A case up to this size takes less time than a queue does.
-SMALL_NODES = 100_000
-
 _BYTES_PER_NODE = {1: 300, 2: 400, 3: 700}
 _BYTES_PER_ELEMENT = {1: 1000, 2: 3000, 3: 12000}
 _BYTES_PER_UNKNOWN = 100
+# Every process reads the whole mesh, and the first gathers the results.
+_BYTES_PER_SHARED_ELEMENT, _BYTES_PER_GATHERED_VALUE = {1: 300, 2: 1000, 3: 2000}, 32
 
 # Below this many nodes a thread, a sweep is faster with more jobs at once than with more threads a job.
 _NODES_PER_THREAD = 2_000_000
@@ -50,6 +49,15 @@ def memory_mb(nodes: int, elements: int, dim: int, problem: Spec | None = None) 
     size = nodes * per_node + elements * _BYTES_PER_ELEMENT[dim]
     # While a mesh adapts, the old operator and the new one are both held.
     return BASE_MB + int(size * (2 * _growth(problem, nodes, dim) if "adapt" in problem else 1)) // 10**6
+
+
+def process_memory_mb(case: Case, study: Study, problem: Spec | None = None) -> int:
+    """`memory_mb` for each of the processes that share a case."""
+    share = (memory_mb(case.nodes, case.elements, study.dim, problem) - BASE_MB) // study.processes
+    gathered = case.nodes * (1 + len(problem["exact"])) * _BYTES_PER_GATHERED_VALUE if problem else 0
+    # The first process also holds the coarse level of an implicit solver, which has all nodes of blocks.
+    gathered += case.nodes * _BYTES_PER_SOLVED_NODE * ("kappa" in (problem or {}) and case.family == FINITE_DIFFERENCE)
+    return BASE_MB + share + (case.elements * _BYTES_PER_SHARED_ELEMENT[study.dim] + gathered) // 10**6
 
 
 def threads(case: Case) -> int:

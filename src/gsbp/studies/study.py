@@ -8,6 +8,8 @@ from typing import Any
 Spec = dict[str, Any]
 
 FINITE_DIFFERENCE = "finite_difference"
+# A case up to this size takes less time than a queue does.
+SMALL_NODES = 100_000
 NORMS = {"max_error": "maximum error", "l2_error": "L2 error", "l1_error": "L1 error"}
 
 
@@ -50,6 +52,7 @@ class Study:
     cases: dict[str, Case]
     published: str | None
     compare_with: str | None
+    processes: int = 1
 
     @property
     def folder(self) -> str:
@@ -84,6 +87,12 @@ class Study:
         ranked = sorted(self.cases.values(), key=lambda case: (case.level, abs(case.degree - 4)))
         families = dict.fromkeys(case.family for case in self.cases.values())
         return [next(case for case in ranked if case.family == family) for family in families]
+
+    @property
+    def divided(self) -> list[Case]:
+        """The cases that its `processes` share: large ones with an equation. Pictures need a whole operator."""
+        shared = self.cases.values() if self.solves and self.processes > 1 else ()
+        return [case for case in shared if case.nodes > SMALL_NODES and case not in self.pictured]
 
 
 def folder_name(name: str) -> str:

@@ -3,7 +3,7 @@ from functools import partial
 
 import numpy as np
 from comparing import compare
-from sample_grids import c_grid, clustered, product, twisted
+from sample_grids import c_grid, clustered, one_beside_two, product, twisted
 from sample_meshes import bend, pick, random_boxes, scrambled
 
 import gsbp
@@ -15,9 +15,9 @@ tiling._TILE_NODES.update({1: 1, 2: 1, 3: 1})
 
 
 def staggered(random):
-    """Faces at any ratio, cells turned every way, and digits lost as in a file."""
-    mesh = scrambled(gsbp.from_boxes(*random_boxes(random, 2, 40)), random, rounded=np.float32).mapped(bend)
-    return mesh, G(2)
+    """Faces at any ratio, cells turned every way, and so few digits that their surfaces must be closed."""
+    skewed = gsbp.from_boxes(*random_boxes(random, 2, 40)).mapped(lambda x, y: (x + 0.3 * y + 0.1, y - 0.2 * x))
+    return scrambled(skewed, random, rounded=np.float32).mapped(bend), G(2)
 
 
 def mixed(random):
@@ -49,6 +49,12 @@ def airfoil(random):
     return mesh, gsbp.grid_operators(mesh, 2)
 
 
+def junction(random):
+    """A block beside two, which gets a seam."""
+    mesh = from_grids(one_beside_two(1e-3, 12, 12)[0])
+    return mesh, gsbp.grid_operators(mesh, 4)
+
+
 def wing(random):
     block = twisted(product(np.linspace(0, 1, 19), clustered(6, 1e-2), np.linspace(0, 1, 5)))
     mesh = from_grids([block[:7], block[6:13], block[12:]])
@@ -68,7 +74,7 @@ def operators(sbp):
     yield "D.T", sbp.gather(sbp.D[0].T @ u)
     yield "derivative", sbp.gather(sbp.derivative(0, 2 + u, sbp.x[0]) @ u)
     yield "near integrate", sbp.integrate(u * u)
-    yield "near evaluate", sbp.evaluate(u, sbp.mesh.centers)
+    yield "evaluate", sbp.evaluate(u, sbp.mesh.centers)
 
 
 def more_operators(sbp):
@@ -132,6 +138,7 @@ CASES = {
     "solid": (solid, "mortar", [operators, gas]),
     "line": (line, "mortar", [operators, more_operators, linear, lake, heat]),
     "airfoil": (airfoil, "mortar", [operators, more_operators, damped, gas, heat]),
+    "junction": (junction, "mortar", [operators, lake]),
     "wing": (wing, "mortar", [operators]),
 }
 

@@ -15,9 +15,9 @@ from gsbp.studies.config.operator_section import study_cases
 from gsbp.studies.config.problem_section import problem_spec
 from gsbp.studies.formulas import AXES, nearest, parse
 from gsbp.studies.launching import config_name
-from gsbp.studies.resources import machine_memory_mb, memory_mb
+from gsbp.studies.resources import machine_memory_mb, memory_mb, process_memory_mb
 from gsbp.studies.stages.meshes import base_mesh, build_mesh, shaped
-from gsbp.studies.study import Spec, Study, folder_name, operator_label
+from gsbp.studies.study import SMALL_NODES, Spec, Study, folder_name, operator_label
 
 _MAX_FOLDER_BYTES = 200
 _QUICKLY_BUILT = 2000
@@ -56,7 +56,8 @@ def load_config(path: str | os.PathLike[str]) -> Config:
             raise (place / "compare_with").error(f"There is no other study {other!r}. {nearest(other, others)}")
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            studies[folder_name(name)] = _study(name, section, limit, place)
+            studies[folder_name(name)] = _study(name, {"processes": values.get("processes", 1)} | section, limit, place)
+        notes += _undivided(studies[folder_name(name)], place)
         messages = (" ".join(str(entry.message).split()) for entry in caught if entry.category is UserWarning)
         notes += [str((place / "mesh").error(message)) for message in dict.fromkeys(messages)]
     return Config(config_name(root.file), text, studies, limit, notes)
@@ -67,15 +68,7 @@ def _study(name: str, section: Spec, limit: float, place: Place) -> Study:
     coarsest = _coarsest_mesh(spec, limit, place / "mesh")
     cases = study_cases(section, coarsest, place)
     problem = problem_spec(section, coarsest, place)
-    for case in cases.values():
-        needed = memory_mb(case.nodes, case.elements, coarsest.dim, problem)
-        label = f"Level {case.level} of {operator_label(case.family, case.degree)} has {case.nodes:.3g} nodes and"
-        _require_memory(label, needed, limit, place / "levels")
-    if "refine" in spec:  # A region can miss every centre at any level. The mesh's job checks the larger ones.
-        with (place / "mesh").blamed():
-            for level in sorted({case.mesh_level for case in cases.values() if case.elements <= _QUICKLY_BUILT}):
-                build_mesh(spec, level)
-    return Study(
+    study = Study(
         name=name,
         title=section.get("title") or name,
         dim=coarsest.dim,
@@ -85,7 +78,26 @@ def _study(name: str, section: Spec, limit: float, place: Place) -> Study:
         cases=cases,
         published=section.get("published"),
         compare_with=section.get("compare_with"),
+        processes=section["processes"],
     )
+    divided = study.divided
+    for case in cases.values():
+        needed = memory_mb(case.nodes, case.elements, coarsest.dim, problem)
+        label = f"Level {case.level} of {operator_label(case.family, case.degree)} has {case.nodes:.3g} nodes and"
+        if case in divided:  # Its mesh is still built by one process.
+            needed = max(process_memory_mb(case, study, problem), memory_mb(0, case.elements, coarsest.dim))
+        _require_memory(label, needed, limit, place / "levels")
+    if "refine" in spec:  # A region can miss every centre at any level. The mesh's job checks the larger ones.
+        with (place / "mesh").blamed():
+            for level in sorted({case.mesh_level for case in cases.values() if case.elements <= _QUICKLY_BUILT}):
+                build_mesh(spec, level)
+    return study
+
+
+def _undivided(study: Study, place: Place) -> list[str]:
+    levels = {case.level for case in study.pictured if case.nodes > SMALL_NODES and study.processes > 1}
+    message = "is drawn in the report, so one process runs it. To have the processes share it, add a coarser level."
+    return [str((place / "levels").error(f"Level {level} {message}")) for level in sorted(levels) if study.solves]
 
 
 def _coarsest_mesh(spec: Spec, limit: float, place: Place) -> Mesh:

@@ -8,6 +8,7 @@ $defs:
   equation_name: &equation_name {enum: [advection, burgers, acoustics, euler, navier_stokes, shallow_water, diffusion]}
 properties:
   max_memory_gb: {type: number, exclusiveMinimum: 0}
+  processes: &processes {type: integer, minimum: 1, maximum: 1000000}
   studies:
     type: object
     minProperties: 1
@@ -17,6 +18,7 @@ properties:
       additionalProperties: false
       properties:
         title: {type: string, maxLength: 1000}
+        processes: *processes
         mesh:
           type: object
           additionalProperties: false

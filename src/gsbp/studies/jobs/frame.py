@@ -2,7 +2,6 @@
 
 import gc
 import os
-import resource
 import sys
 import threading
 import time
@@ -51,8 +50,7 @@ def job(snakemake: "Snakemake", threads: int | None = None) -> Iterator[tuple["I
         except Exception as error:
             print(traceback.format_exc(), logs.error(f"{type(error).__name__}: {error}"), sep="", file=log)
             raise
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        print(logs.Cost(time.monotonic() - began, time.process_time(), peak / 1e6), file=log)
+        print(logs.Cost(time.monotonic() - began, time.process_time(), logs.peak_megabytes()), file=log)
     gc.freeze()  # Spares the collection of every module at exit.
 
 

@@ -1,6 +1,7 @@
 """The lines of a job's log that others read back: its warnings, the cause of its failure, and its cost."""
 
 import re
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,12 @@ class Cost(NamedTuple):
 
     def __str__(self) -> str:
         return f"Took {self.seconds:.2f} s, {self.cpu_seconds:.2f} s of CPU and {self.megabytes:.0f} MB."
+
+
+def peak_megabytes() -> float:
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def warning(message: object, kind: type[Warning]) -> str:

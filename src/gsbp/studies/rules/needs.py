@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gsbp.studies import resources as estimate
 from gsbp.studies.rules.sweep import Sweep, Wildcards, step_divisor
-from gsbp.studies.study import Spec
+from gsbp.studies.study import SMALL_NODES, Spec
 
 
 class Needs:
@@ -21,7 +21,7 @@ class Needs:
         """On a cluster, a small mesh and all that is computed on it are one job."""
         level = self._case(wildcards).mesh_level
         largest = max(case.nodes for case in self._study(wildcards).cases.values() if case.mesh_level == level)
-        return "small" if largest <= estimate.SMALL_NODES else None
+        return "small" if largest <= SMALL_NODES else None
 
     def threads(self, wildcards: Wildcards) -> int:
         return estimate.threads(self._case(wildcards))
@@ -35,9 +35,19 @@ class Needs:
 
         return megabytes
 
+    def memory_of_a_process(self, stage: str) -> Callable[[Wildcards, int], int]:
+        def megabytes(wildcards: Wildcards, attempt: int) -> int:
+            case, study = self._case(wildcards), self._study(wildcards)
+            return _retried(estimate.process_memory_mb(case, study, self._problem(wildcards, stage)), attempt)
+
+        return megabytes
+
     def runtime(self, stage: str) -> Callable[[Wildcards, int], int]:
         def minutes(wildcards: Wildcards, attempt: int) -> int:
-            once = estimate.minutes(self._case(wildcards), self._study(wildcards).dim, self._problem(wildcards, stage))
+            case, study = self._case(wildcards), self._study(wildcards)
+            once = estimate.minutes(case, study.dim, self._problem(wildcards, stage))
+            if stage != "mesh" and case in study.divided:  # Each process is taken to be half as fast as one alone.
+                once = estimate.BASE_MINUTES + 2 * (once - estimate.BASE_MINUTES) // study.processes
             return _retried(step_divisor(wildcards) * once, attempt)
 
         return minutes

@@ -62,6 +62,12 @@ class Sweep:
         kinds = {name: (study.solves, "adapt" in study.problem) for name, study in self.studies.items()}
         return "|".join(re.escape(name) for name, kind in kinds.items() if kind == (solving, adapting)) or "(?!)"
 
+    @property
+    def divided(self) -> str:
+        """A pattern for a study's folder, where the rest of the path names a case that its processes share."""
+        cases = {name: "|".join(re.escape(case.name) for case in own.divided) for name, own in self.studies.items()}
+        return "|".join(rf"{re.escape(name)}(?=/[^/]+/(?:{own})\.nc)" for name, own in cases.items() if own) or "(?!)"
+
     def final_operators(self, wildcards: Wildcards) -> list[str]:
         """Those on which the pictured runs end."""
         return self.files("runs/final" if "adapt" in self.study(wildcards).problem else "operators", True)(wildcards)

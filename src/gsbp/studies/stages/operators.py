@@ -5,17 +5,25 @@ from dataclasses import asdict
 import xarray as xr
 
 import gsbp
+from gsbp.assembly.gathering import whole_size
 from gsbp.mesh.mesh import Mesh
 from gsbp.operators.discretization import Discretization
 from gsbp.sbp1d.operator import Operator1D
 from gsbp.storage.netcdf import write_dataset
 from gsbp.storage.stored import load_mesh, save
 from gsbp.studies.study import Spec
+from gsbp.team import Team
 
 
 def assemble(mesh_path: str, operator: Spec, coupling: str, path: str, verification_path: str) -> None:
     """Store the operator and its residuals. An operator that fails a check is not stored."""
     sbp = discretized(load_mesh(mesh_path), operator, coupling)
+    parameters = {"operator": operator, "coupling": coupling}
+    store_verification(sbp, parameters, verification_path)
+    save(path, sbp, parameters)
+
+
+def store_verification(sbp: Discretization, parameters: Spec, path: str) -> None:
     checks = sbp.verify()
     print(checks)
     if not checks.passed:
@@ -25,22 +33,21 @@ def assemble(mesh_path: str, operator: Spec, coupling: str, path: str, verificat
             f"The operator fails its verification: {residuals}, against a tolerance of {checks.tolerance:.2e}. "
             "Check that the map is smooth within each element, and that no element is nearly flat."
         )
-    parameters = {"operator": operator, "coupling": coupling}
-    save(path, sbp, parameters)
-    row = {"nodes": sbp.size, **asdict(checks), "required": " ".join(checks.required), "passed": checks.passed}
-    write_dataset(verification_path, xr.Dataset(row), "verification", parameters)
+    row = {"nodes": whole_size(sbp.data.layout), **asdict(checks), "required": " ".join(checks.required)}
+    if sbp.team.rank == 0:
+        write_dataset(path, xr.Dataset(row | {"passed": checks.passed}), "verification", parameters)
 
 
-def discretized(mesh: Mesh, operator: Spec, coupling: str) -> Discretization:
+def discretized(mesh: Mesh, operator: Spec, coupling: str, team: Team | None = None) -> Discretization:
     """The global operator of a case."""
     if "directions" in operator:
-        return gsbp.discretize(mesh, [tuple(map(_one_dimensional, operator["directions"]))], coupling)
+        return gsbp.discretize(mesh, [tuple(map(_one_dimensional, operator["directions"]))], coupling, comm=team)
     order, level = operator["order"], operator["level"]
     blocks = [
         tuple(gsbp.finite_difference(order, (own.size - 1) * level + 1) for own in block)
         for block in gsbp.grid_operators(mesh, order)
     ]
-    return gsbp.discretize(mesh, blocks, coupling)
+    return gsbp.discretize(mesh, blocks, coupling, comm=team)
 
 
 def _one_dimensional(direction: Spec) -> Operator1D:

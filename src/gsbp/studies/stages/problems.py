@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from gsbp.arrays import Array
+from gsbp.assembly.gathering import by_element, exact_sum
 from gsbp.operators.discretization import Discretization
 from gsbp.studies.equations.kind import Data, kind_of
 from gsbp.studies.formulas import AXES, as_function, pointwise
@@ -96,5 +97,5 @@ def pointwise_error(computed: Array, exact: Array) -> Array:
 
 def error_norms(error: Array, sbp: Discretization) -> dict[str, float]:
     """The largest error, and its L2 and L1 norms in the operator's quadrature."""
-    l2, l1 = np.sqrt(np.sum(sbp.P * error**2)), np.sum(sbp.P * error)
-    return {"max_error": float(error.max()), "l2_error": float(l2), "l1_error": float(l1)}
+    squares, l1 = (exact_sum(sbp.team, by_element(sbp.data.layout, sbp.P * error**power)) for power in (2, 1))
+    return {"max_error": sbp.team.max(float(error.max(initial=0))), "l2_error": squares**0.5, "l1_error": l1}

@@ -7,7 +7,9 @@ import xarray as xr
 
 import gsbp
 from gsbp.arrays import EPS, Array
+from gsbp.assembly.gathering import whole_size
 from gsbp.operators.discretization import Discretization
+from gsbp.stepping.step_size import largest
 from gsbp.storage.netcdf import write_dataset
 from gsbp.storage.stored import save
 from gsbp.studies.stages.problems import at_nodes, error_norms, pointwise_error
@@ -32,28 +34,35 @@ def differentiate(operator_path: str, problem: Spec, path: str) -> None:
 
 
 def integrate(operator_path: str, problem: Spec, path: str, step_divisor: int = 1, final_path: str = "") -> None:
-    """The solution and its error at the end. An interrupted run goes on from its checkpoint.
+    """`final_path` gets the operator on which the run ends."""
+    final = integrate_on(gsbp.load(operator_path), problem, path, step_divisor)
+    if final_path:
+        save(final_path, final, problem)
 
-    `final_path` gets the operator on which the run ends.
-    """
-    run, checkpoint = Run(problem, gsbp.load(operator_path)), Path(path).with_suffix(".checkpoint.nc")
-    print(f"{run.sbp.size} nodes" + ", with a checkpoint to resume from" * checkpoint.exists())
+
+def integrate_on(first: Discretization, problem: Spec, path: str, step_divisor: int) -> Discretization:
+    """Store the solution and its error at the end. An interrupted run goes on from its checkpoint."""
+    run, checkpoint, team = Run(problem, first), Path(path).with_suffix(".checkpoint.nc"), first.team
+    print(f"{whole_size(first.data.layout)} nodes" + ", with a checkpoint to resume from" * checkpoint.exists())
     result = run.solved(run.stepping(step_divisor), checkpoint=checkpoint, checkpoint_seconds=CHECKPOINT_SECONDS)
     sbp, exact = result.sbp, run.exact(result)
-    print(f"{result.steps} steps, and {sbp.size} nodes at the end")
+    print(f"{result.steps} steps, and {whole_size(sbp.data.layout)} nodes at the end")
     # Each step rounds the solution, and the rounding of nodes far from the origin is magnified.
-    size = max(np.abs(run.start).max(), np.abs(exact).max())
-    size *= 1 + np.abs(sbp.x).max() / np.ptp(sbp.x, axis=1).max()
+    size = team.max(max(largest(run.start), largest(exact)))
+    ends = np.array([(team.min(x.min(initial=np.inf)), team.max(x.max(initial=-np.inf))) for x in sbp.x])
+    size *= 1 + np.abs(ends).max() / np.diff(ends).max()
     round_off = _ROUND_OFF_MARGIN * size * max(EPS * (10 + np.sqrt(result.steps)), run.solver_tolerance)
-    fields = {"u": (("component", "node"), result.u), "steps": result.steps, "dt": result.dt, "round_off": round_off}
+    fields: Spec = {"u": (("component", "node"), sbp.gather(result.u)), "steps": result.steps, "dt": result.dt}
+    fields["round_off"] = round_off
     if "source" not in problem:  # It was derived here, and the report says whether there is one.
         fields["sourced"] = int(run.equation.compiled().source is not None)
-    if final_path:
-        save(final_path, sbp, problem)
     _store(path, sbp, problem, pointwise_error(result.u, exact), fields)
+    return sbp
 
 
 def _store(path: str, sbp: Discretization, problem: Spec, error: Array, fields: Spec) -> None:
     norms = error_norms(error, sbp)
     print(norms)
-    write_dataset(path, xr.Dataset({"error": ("node", error), "nodes": sbp.size, **norms, **fields}), "run", problem)
+    if (whole := sbp.gather(error)) is not None:
+        dataset = xr.Dataset({"error": ("node", whole), "nodes": len(whole), **norms, **fields})
+        write_dataset(path, dataset, "run", problem)

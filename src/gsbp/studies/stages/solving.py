@@ -76,7 +76,7 @@ class Run:
         with self._kind.blamed(problem):
             solution = gsbp.solve(self.equation, **options)
         sbp = solution.sbp or self.sbp
-        return Result(sbp, solution.u.reshape(-1, sbp.size), solution.steps, solution.dt)
+        return Result(sbp, solution.u.reshape(len(problem["exact"]), -1), solution.steps, solution.dt)
 
     def exact(self, result: Result) -> Array:
         """What `result.u` should be."""

@@ -50,7 +50,7 @@ def with_derived_source(build: Callable[[Spec], System], problem: Spec, sbp: Dis
     parts = _law_terms(plain, state, place) if isinstance(plain, ConservationLaw) else _terms(plain, state, place)
     source = [sum(terms) for terms in zip(tangents(u, {place.t: 1}), *parts, strict=True)]
     place.warn_of_estimates(source)
-    if place.cancel(source, problem["end_time"]):
+    if sbp.team.all(not sbp.size or place.cancel(source, problem["end_time"])):
         return plain
     texts = [problem.get(key) for key in ("exact", "bottom", "parameters")]
     return build({"source": on_nodes(place.compiled(source), texts, sbp)})
