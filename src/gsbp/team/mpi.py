@@ -141,7 +141,8 @@ class MpiTeam(Team):
             warnings.showwarning = show
             for warning in dict.fromkeys(shown) if self.rank == 0 else ():
                 show(*warning)
-        for warning in dict.fromkeys(entry for own in self.gather(shown) or () for entry in own if entry not in shown):
+        gathered = self.gather(shown) if self.any(shown) else None
+        for warning in dict.fromkeys(entry for own in gathered or () for entry in own if entry not in shown):
             show(*warning)
 
 
