@@ -46,6 +46,9 @@ studies:
   euler_central: &euler
     <<: *weave
     title: Euler on the weave, central interfaces
+    operators:
+      family: [gauss, lobatto]
+      degree: [3, 5, 7]
     levels: [2, 3, 4, 6, 8, 12, 16, 24]
     equation: &vortex
       name: euler

@@ -12,5 +12,5 @@ studies:
       name: advection
       velocity: [1, 0.5]
       exact: exp(-((x + 0.4 - t)^2 + (y + 0.2 - t / 2)^2) / 0.01)
-      adapt: {levels: 2}
+      adapt: {levels: 2, tolerance: 1e-5}
       end_time: 0.6

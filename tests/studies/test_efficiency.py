@@ -45,6 +45,15 @@ def test_the_answer_compares_each_family_at_its_best_degree(tmp_path):
     assert "| 1.5 " in answer
 
 
+def test_a_best_degree_is_not_named_while_another_stopped_sooner(tmp_path):
+    timings = [power_law("gauss", 3, 9), power_law("gauss", 4, 1)[:2], power_law("lobatto", 3, 2)]
+    write_csv(tmp_path / "timings.csv", pd.concat(timings))
+    write_answer([tmp_path / "timings.csv"], {"a": "A"}, tmp_path / "all.csv", tmp_path / "a.md", [])
+    answer = (tmp_path / "a.md").read_text()
+    assert "2.0 (4, 3)" in answer
+    assert "(3, 3)" not in answer
+
+
 def test_the_target_times_a_users_study_one_job_at_a_time(project):
     (project.path / "mine.yaml").write_text(
         "studies:\n  mine:\n    mesh: {box: [4, 4], periodic: true}\n"

@@ -1,6 +1,7 @@
 """The work-precision plot, and the tables that say which family is cheaper."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import matplotlib
 import numpy as np
@@ -31,9 +32,10 @@ def write_answer(timings: list[str], titles: dict[str, str], csv: str, markdown:
             heading = (
                 f"Lobatto's CPU time over Gauss's for a given {NORMS[norm]}, each at its best degree (Gauss, Lobatto)"
             )
-            parts[heading] = _by_study(table, titles, lambda rows, norm=norm: _at_best_degrees(rows, norm))
-        heading = f"The same ratio at equal degree, for a maximum error of {_SAME_DEGREE_TARGET:.0e}"
-        parts[heading] = _by_study(table, titles, _at_equal_degrees)
+            parts[heading] = _by_study(table, titles, partial(_at_best_degrees, norm=norm))
+        for norm in ("max_error", "l2_error"):
+            heading = f"The same ratio at equal degree, where the {NORMS[norm]} is {_SAME_DEGREE_TARGET:.0e}"
+            parts[heading] = _by_study(table, titles, partial(_at_equal_degrees, norm=norm))
         heading = "Lobatto over Gauss on the same mesh: the steps, then the CPU time of one step"
         parts[heading] = _by_study(table, titles, _costs_on_one_mesh)
     text = "\n\n".join(f"{heading}:\n\n{cells.to_markdown(disable_numparse=True)}" for heading, cells in parts.items())
@@ -64,14 +66,21 @@ def _at_best_degrees(rows: pd.DataFrame, norm: str) -> dict[str, str]:
     cells = {}
     for target in TARGETS:
         gauss, lobatto = (_times(rows, family, norm, target) for family in ("gauss", "lobatto"))
-        if len(gauss) and len(lobatto):
+        if _settled(rows, "gauss", norm, target, gauss) and _settled(rows, "lobatto", norm, target, lobatto):
             cells[f"{target:.0e}"] = f"{lobatto.min() / gauss.min():.1f} ({gauss.idxmin()}, {lobatto.idxmin()})"
     return cells
 
 
-def _at_equal_degrees(rows: pd.DataFrame) -> dict[str, str]:
-    gauss, lobatto = (_times(rows, family, "max_error", _SAME_DEGREE_TARGET) for family in ("gauss", "lobatto"))
-    ratios = (lobatto / gauss).reindex(rows["degree"].unique())
+def _settled(rows: pd.DataFrame, family: str, norm: str, target: float, times: pd.Series) -> bool:
+    """Whether the least of `times` is the family's best: no degree may have stopped, short of the target, before it."""
+    degrees = rows[rows["family"] == family].groupby("degree")
+    unfinished = degrees["seconds"].max()[degrees[norm].min() > target]
+    return bool(len(times) and (unfinished >= times.min()).all())
+
+
+def _at_equal_degrees(rows: pd.DataFrame, norm: str) -> dict[str, str]:
+    gauss, lobatto = (_times(rows, family, norm, _SAME_DEGREE_TARGET) for family in ("gauss", "lobatto"))
+    ratios = (lobatto / gauss).reindex(sorted(rows["degree"].unique()))
     return {f"N = {degree}": "" if np.isnan(ratio) else f"{ratio:.1f}" for degree, ratio in ratios.items()}
 
 
@@ -94,7 +103,7 @@ def _draw(table: pd.DataFrame, titles: dict[str, str], paths: Sequence[str]) -> 
         }
         for k, family in enumerate(families)
     }
-    figure, axes = panels(len(titles), (4.8, 4.0), columns=2, sharex=True, sharey=True)
+    figure, axes = panels(len(titles), (4.8, 4.0), columns=2, sharex=True, sharey="row")
     for ax, (study, title) in zip(axes, titles.items(), strict=True):
         rows = table[table["study"] == study]
         norm = rows["norm"].iloc[0]

@@ -17,7 +17,9 @@ MARKERS = "os^DvP*"
 _COLUMNS = 3
 
 
-def panels(count: int, size: tuple[float, float], columns: int = _COLUMNS, **shared: bool) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, size: tuple[float, float], columns: int = _COLUMNS, **shared: bool | str
+) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes, each of `size` inches."""
     columns = min(count, 2 if count == 4 else columns)
     rows = ceil(count / columns)

@@ -80,19 +80,21 @@ def summary(table: pd.DataFrame) -> Finding:
             f"{error[0].upper()}{error[1:]} of {best[norm]:.2e}", None, [*sentences, "A rate needs two levels."]
         )
     sentences.append(f"The average rate{' is' if len(averages) == 1 else 's are'} {_span(averages, '.2f')}.")
+    adapted = (table["nodes"] != table.get("operator_nodes", table["nodes"])).any()
+    why = _WHY_STALLED + " On an adapted mesh, its tolerance may set the error: lower that." * bool(adapted)
     slow = finest.loc[averages.index[averages < _LEAST_RATE]]
     stalled = slow.index[~slow["exact"]]
     if len(stalled):
         names = "; ".join(operator_label(*operator) for operator in stalled)
         some = [f"The error does not fall for {names}."] if len(stalled) < len(finest) else []
         share = f" for {len(stalled)} of {len(finest)} operators" * bool(some)
-        return Finding(f"Does not converge{share}", False, sentences + some, _WHY_STALLED)
+        return Finding(f"Does not converge{share}", False, sentences + some, why)
     if norm == "l1_error":  # Where a jump falls within its element makes a single rate swing.
         verdict = f"Converges in L1 at an average rate of {_span(averages, '.1f')}"
         return Finding(verdict, True, sentences[:-1] + _family_order(table))
     if last.min() < _LEAST_RATE:
         sentences.append(f"The last rate is {last.min():.2f} for {operator_label(*last.idxmin())}.")
-        return Finding("Stops converging at the finest level", False, sentences, _WHY_STALLED)
+        return Finding("Stops converging at the finest level", False, sentences, why)
     return Finding(
         f"Converges at a last rate of {_span(last, '.1f')}",
         True,
