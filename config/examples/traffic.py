@@ -1,7 +1,5 @@
 """A law of one's own, for traffic.yaml."""
 
-# ruff: noqa: ANN001, ANN201
-
 import numpy as np
 
 import gsbp
