@@ -82,7 +82,9 @@ def _parser() -> argparse.ArgumentParser:
         help="the degree of the Gauss elements (default: that of the file's cells, at least 3); "
         "Plot3D blocks get finite differences of order 2N (default: 4, or 2 if a block is too small or too stretched)",
     )
-    check.add_argument("--plot", metavar="FILE", help="draw the mesh to a .png, .pdf or .svg (2D), or write a .vtu")
+    check.add_argument(
+        "--plot", metavar="FILE", help="draw the mesh to a .png, .pdf or .svg (3D as a slice), or write a .vtu"
+    )
     check.add_argument("--walls", nargs="*", metavar="NAME", help="named faces between cells to keep as thin walls")
     check.add_argument("--periodic", action="store_true", help="join the sides that the file declares periodic")
     check.set_defaults(action=_check)
