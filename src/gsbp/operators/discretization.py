@@ -1,6 +1,6 @@
 """The global operator: `D_k = P⁻¹ Q_k` with `Q_k + Q_kᵀ = Eᵀ P_b N_k E`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -101,14 +101,19 @@ class Discretization:
         with self.team.together():
             return laplacian(self.runner, self.team, kappa, dirichlet)
 
-    def transfer(self, u: ArrayLike, other: "Discretization") -> Array:
-        """A field or a state on `other`, whose mesh has the same ancestor. Constants and mean values are kept."""
+    def transfer(
+        self, u: ArrayLike, other: "Discretization", positive: Callable[[Array], Mapping[str, ArrayLike]] | None = None
+    ) -> Array:
+        """A field or a state on `other`, whose mesh has the same ancestor. Constants and mean values are kept.
+
+        `positive(rows)` gives what must stay positive, by name, as a law's method of that name does.
+        """
         from gsbp.operators.transfer import transfer
 
         if not isinstance(other, Discretization):
             raise GsbpError(f"transfer(u, other) needs what discretize returns, not {other!r}.")
         with self.team.together():
-            return transfer(self.data, u, other.data)
+            return transfer(self.data, u, other.data, positive)
 
     def integrate(self, u: ArrayLike) -> float:
         """The integral of a field, or of a constant, over the domain. A state `(m, size)` gives one for each row."""
