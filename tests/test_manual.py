@@ -31,7 +31,7 @@ def commands(*programs):
 
 def test_no_block_escapes_these_tests():
     fences = [fence for path in PAGES.values() for fence in re.findall("^ *```(.*)", path.read_text("utf-8"), re.M)]
-    assert set(fences[::2]) == {"python", "sh", "yaml", "console", "text"}
+    assert set(fences[::2]) == {"python", "sh", "yaml", "console", "text", "mermaid"}
     assert {words[0] for words in commands()} == {"gsbp", "snakemake", "make", "pip", "python"}
     assert (len(blocks("text")), len(blocks("console"))) == (2, 1)
 

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from gsbp.sbp1d.finite_difference import finite_difference
     from gsbp.sbp1d.spectral import gauss, lobatto, radau
     from gsbp.schemes.conservation_law import ConservationLaw
+    from gsbp.schemes.diffusion import Diffusion
     from gsbp.schemes.equation import Equation
+    from gsbp.stepping.adaptation import Adapt
     from gsbp.stepping.solve import solve
     from gsbp.storage.stored import load, save
     from gsbp.views.pictures import plot
@@ -31,10 +33,12 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Acoustics",
+    "Adapt",
     "Advection",
     "BlowUpError",
     "Burgers",
     "ConservationLaw",
+    "Diffusion",
     "Equation",
     "Euler",
     "GsbpError",
