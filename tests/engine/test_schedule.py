@@ -57,3 +57,11 @@ def test_threads_that_share_a_block_change_no_bit(random, monkeypatch, shape):
     monkeypatch.setattr(schedule, "_FEWEST_SHARED_VALUES", 1)
     assert [stages(equation) for equation in equations] == alone
     assert sum(rounds) >= 9 * len(equations)
+
+
+def test_a_scattered_numbering_is_tiled_along_the_curve_and_gives_the_same_derivative(random):
+    lower = random.permutation(np.indices((48, 48)).reshape(2, -1).T)
+    sbp = gsbp.discretize(gsbp.from_boxes(lower, lower + 1), gsbp.gauss(3))
+    first, second = (sbp.runner.tiling.tile[side.element] for side in sbp.data.inner.sides)
+    assert 0 < np.mean(first != second) < 0.1
+    np.testing.assert_allclose(sbp.D[0] @ sbp.x.prod(axis=0), sbp.x[1], atol=1e-9)

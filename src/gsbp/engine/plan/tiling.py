@@ -23,7 +23,8 @@ from gsbp.engine.tracing.compilation import lanes, padded
 Table = TypeVar("Table")
 
 # Smaller tiles repeat more overlaps, and larger ones fall out of the second-level cache.
-_TILE_NODES = {1: 2000, 2: 6000, 3: 8000}
+_TILE_NODES = {1: 2000, 2: 8000, 3: 8000}
+_MOST_REPEATED = 0.7
 # The tile of another process's elements.
 ELSEWHERE = -1
 
@@ -148,14 +149,22 @@ def batch_parts(group: Group) -> list[tuple[slice, Group]]:
 
 
 def _tiles(data: OperatorData) -> Array:
-    """Each element's tile: runs of spectral elements along a space-filling curve, then one tile a block."""
+    """Each element's tile: runs of spectral elements, then one tile a block.
+
+    Runs in the mesh's own order lie together in memory, which is worth many repeated overlaps. If that order scatters
+    neighbours, or leaves a process few tiles to compute while traces travel, they follow a space-filling curve.
+    """
     layout = data.layout
     spectral = np.array([all(op.spectral for op in kind) for kind in layout.kinds])[layout.kind[layout.elements]]
     tile, elements, blocks = np.full(len(layout.kind), ELSEWHERE), layout.elements[spectral], layout.elements[~spectral]
     if len(elements):
         mean_size = np.diff(layout.node_offsets)[elements].mean()
         per_tile = max(lanes(), 2 ** round(np.log2(_TILE_NODES[data.dim] / mean_size)))
-        tile[elements] = curve_rank(data.mesh.geometry, elements) // per_tile
+        tile[elements] = np.arange(len(elements)) // per_tile
+        a, b = (tile[side.element] for side in data.inner.sides)
+        inside, bordering = (a != ELSEWHERE) & (b != ELSEWHERE), np.union1d(a[b == ELSEWHERE], b[a == ELSEWHERE])
+        if (a != b)[inside].sum() > _MOST_REPEATED * inside.sum() or len(bordering) > tile.max() / 2 + 1:
+            tile[elements] = curve_rank(data.mesh.geometry, elements) // per_tile
     tile[blocks] = tile.max() + 1 + np.arange(len(blocks))
     return tile
 
