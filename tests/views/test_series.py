@@ -167,7 +167,7 @@ def share(sbp, elements):
         groups.append(Group(sbp.data.layout.kinds[sbp.data.layout.kind[element]], np.array([element]), starts, starts))
         nodes += range(offsets[element], offsets[element + 1])
     data = SimpleNamespace(groups=groups)
-    return SimpleNamespace(mesh=sbp.mesh, size=len(nodes), x=sbp.x[:, nodes], P=sbp.P[nodes], data=data)
+    return SimpleNamespace(mesh=sbp.mesh, size=len(nodes), x=sbp.x[:, nodes], P=sbp.P[nodes], data=data, team=sbp.team)
 
 
 @KINDS
