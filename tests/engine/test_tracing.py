@@ -8,6 +8,7 @@ import pytest
 
 import gsbp
 from gsbp.engine.plan.pointwise import Pointwise
+from gsbp.engine.tracing.analysis import evaluated
 from gsbp.engine.tracing.expression import inputs, stack
 from gsbp.engine.tracing.formula import Formula, trace
 
@@ -65,6 +66,29 @@ def test_a_state_acts_as_an_array_of_rows(random):
     np.testing.assert_allclose(Pointwise(symbols, trace(formula, 10, stack(symbols)))(*u), formula(u), rtol=1e-14)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "np.einsum('i...,i...->...', u, n) + np.einsum('ij,ij->j', u, n) + np.tensordot(np.eye(3), u, 1)[1]",
+        "np.linalg.norm(n, 2, 0) + np.linalg.norm(n, axis=0, keepdims=True)[0] + np.amax(u, axis=0)",
+        "np.mean(u, axis=0) + u.mean(axis=0) + np.any(u > 0, axis=0) + np.cross(u, n, axis=0)[0]",
+        "np.sum(u, axis=0, where=n > 0) + np.max(u, axis=0, initial=0.5)",
+        "np.divide(u, n, out=np.ones_like(u), where=n > 0)[0]",
+        "np.clip(u[0], a_max=1, a_min=0) + np.clip(u[1], max=0) + u[2].clip(0, 1) + u.clip(max=0.5)[0]",
+        "u[0].copy().real + (u[0] > 0).astype(float) + u.astype(float)[1] + np.zeros(u[0].shape)",
+        "np.copysign(u[0], u[1]) + np.fmax(u[0], u[1]) + np.fmin(0, u[2]) + np.isfinite(u[0])",
+        "np.select([u[0] > 0, u[1] > 0], [n[0], n[1]], 2.0) + np.isclose(u[0], u[1], atol=1)",
+        "np.append(u, n, axis=0)[4] + np.split(u, [1])[1][0] + np.roll(u, 1, axis=0)[0] + np.diff(u, axis=0)[0]",
+        "np.trace(u[:, None] * n[None]) + np.polyval([1, 2, 3], u[0]) + np.full_like(u[0], fill_value=2)",
+    ],
+)
+def test_numpys_idioms_mean_what_they_do_on_arrays(random, text):
+    formula, values, symbols = eval(f"lambda u, n: {text}"), random.standard_normal((6, 40)), inputs(6)
+    traced = trace(formula, 1, stack(symbols[:3]), stack(symbols[3:]))
+    (got,) = evaluated(traced, dict(zip(symbols, values, strict=True)))
+    np.testing.assert_allclose(got, formula(values[:3], values[3:]), atol=1e-13)
+
+
 def test_common_parts_are_shared_and_numbers_are_arguments():
     def steps(gamma):
         a, b = symbols = inputs(2)
@@ -90,6 +114,10 @@ def branching(a):
         (lambda a: a % 2, "a % 2", "function remainder"),
         (lambda a: a * np.ones(100), "np.ones(100)", "coefficients()"),
         (lambda a: a / np.max(stack([a, a])), "np.max(stack", "axis=0"),
+        (lambda a: np.linalg.norm(stack([a, a])), "np.linalg.norm", "axis=0"),
+        (lambda a: np.max([a, 2 * a], axis=0), "np.max([", "np.stack"),
+        (lambda a: np.roll(a, 1, axis=0), "np.roll", "one node"),
+        (lambda a: np.dot(a, a), "np.dot", "one node"),
         (lambda a: a.mean(), "a.mean()", "one node"),
         (lambda a: 1j * a, "1j * a", "real numbers"),
     ],

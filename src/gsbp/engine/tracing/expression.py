@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import reduce
 from numbers import Integral, Real
 from pathlib import Path
 from typing import NoReturn, TypeAlias, cast
@@ -43,6 +42,7 @@ class Traced:
     """`operation(*operands)`, or without operands an input of a formula."""
 
     __slots__ = ("__weakref__", "operands", "operation")
+    shape = ()
 
     def __init__(self, operation: str = "input", operands: tuple[Value, ...] = ()) -> None:
         self.operation, self.operands = operation, operands
@@ -76,24 +76,42 @@ class Traced:
     def __bool__(self) -> NoReturn:
         refuse(
             "A compiled formula cannot branch on the solution, as `if`, `and`, `or`, `max` and `min` do.",
-            "Write np.where(condition, a, b), `&`, `|`, np.maximum or np.minimum.",
+            "Write np.where(condition, a, b), `&`, `|`, np.maximum or np.minimum. To hand NumPy several values at "
+            "once, join them by np.stack, not in a list or by np.array.",
         )
 
     def __float__(self) -> NoReturn:
         refuse(
             "A compiled formula cannot turn the solution into one Python number.",
-            "Use NumPy's functions, such as np.sqrt for math.sqrt, and return a list in place of a filled array.",
+            "Use NumPy's functions, such as np.sqrt for math.sqrt. Return a list, or fill np.zeros_like(u).",
         )
 
     __int__ = __index__ = __complex__ = __float__
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *operands: object, **options: object) -> object:
-        return _universal(function, method, operands, options)
+        from gsbp.engine.tracing.functions import universal
+
+        return universal(function, method, operands, options)
 
     def __array_function__(
         self, function: Callable[..., object], types: object, operands: Sequence[object], options: Mapping[str, object]
     ) -> object:
-        return _general(function, operands, options)
+        from gsbp.engine.tracing.functions import general
+
+        return general(function, operands, options)
+
+    @property
+    def real(self) -> Traced:
+        return self
+
+    def copy(self) -> Traced:
+        return self
+
+    def astype(self, kind: type, **options: object) -> Value | Stack:
+        return _converted(self, kind)
+
+    def clip(self, min: float | None = None, max: float | None = None) -> Value:
+        return cast(Value, np.clip(cast(np.ndarray, self), min, max))
 
     def __getattr__(self, name: str) -> Callable[[], Value]:
         # NumPy calls these methods on the entries of np.array([a, b]).
@@ -108,17 +126,11 @@ Value: TypeAlias = Traced | float
 class Stack(np.ndarray):
     """Values one above the other, as a state's variables are. It acts as an array `(variables, nodes)` would."""
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: object, **options: object) -> object:
-        return _universal(ufunc, method, operands, options)
+    __array_ufunc__ = Traced.__array_ufunc__  # type: ignore[assignment]
+    __array_function__ = Traced.__array_function__  # type: ignore[assignment]
 
-    def __array_function__(
-        self,
-        function: Callable[..., object],
-        types: Iterable[type],
-        operands: Iterable[object],
-        options: Mapping[str, object],
-    ) -> object:
-        return _general(function, list(operands), options)
+    def astype(self, kind: type, **options: object) -> Stack:  # type: ignore[override]
+        return cast(Stack, _converted(self, kind))
 
 
 def stack(values: Iterable[object]) -> Stack:
@@ -137,7 +149,7 @@ def apply(operation: str, *operands: Value) -> Value:
     if operation in _SPELLED_OUT:
         return _SPELLED_OUT[operation](*operands)
     if operation not in (*ARITHMETIC, *COMPARISONS, *LIBRARY, "exp", "log", "derivative"):
-        _refuse_function(operation)
+        refuse_function(operation)
     if (simpler := _simplified(operation, *operands)) is not None:
         return simpler
     keys = [id(operand) if isinstance(operand, Traced) else repr(float(operand)) for operand in operands]
@@ -180,12 +192,18 @@ def refuse(cause: str, remedy: str, frames: traceback.StackSummary | None = None
     raise GsbpError(f"{cause}{place}\n{remedy}")
 
 
-def _refuse_function(name: str) -> NoReturn:
+def refuse_function(name: str) -> NoReturn:
     refuse(
         f"A compiled formula cannot use the function {name}.",
         "Write it with + - * / **, comparisons, and NumPy's sqrt, exp, log, abs, minimum, maximum, where, sign, clip, "
         "hypot, and trigonometric and hyperbolic functions.",
     )
+
+
+def _converted(value: Traced | Stack, kind: type) -> Value | Stack:
+    if np.dtype(kind) not in (float, object):
+        refuse(f"A compiled formula works on floats, not on {np.dtype(kind)}.", "Write astype(float), or np.floor.")
+    return each("add", value, 0)
 
 
 def _is(value: Value, number: int) -> bool:
@@ -248,7 +266,12 @@ _SPELLED_OUT: dict[str, Callable[..., Value]] = {
     **dict.fromkeys(("logical_and", "bitwise_and"), lambda a, b: apply("where", a, _truth(b), 0)),
     **dict.fromkeys(("logical_or", "bitwise_or"), lambda a, b: apply("where", a, 1, _truth(b))),
     **dict.fromkeys(("logical_not", "invert"), lambda a: apply("equal", a, 0)),
+    **dict.fromkeys(("logical_xor", "bitwise_xor"), lambda a, b: apply("not_equal", _truth(a), _truth(b))),
     "fabs": abs,
+    "fmax": lambda a, b: apply("where", apply("logical_or", a < b, apply("isnan", a)), b, a),
+    "fmin": lambda a, b: apply("where", apply("logical_or", a > b, apply("isnan", a)), b, a),
+    "copysign": lambda a, b: apply("where", apply("less", b + apply("divide", 1, b), 0), -abs(a), abs(a)),
+    "isfinite": lambda a: abs(a) < np.inf,
     "square": lambda a: a * a,
     "reciprocal": lambda a: 1 / a,
     "float_power": lambda a, b: a**b,
@@ -256,43 +279,3 @@ _SPELLED_OUT: dict[str, Callable[..., Value]] = {
     "sign": lambda a: apply("where", a > 0, 1, apply("where", a < 0, -1, abs(a))),
     "heaviside": lambda a, b: apply("where", a == 0, b, apply("maximum", apply("sign", a), 0)),
 }
-
-
-def _universal(function: np.ufunc, method: str, operands: Sequence[object], options: Mapping[str, object]) -> object:
-    name = function.__name__
-    if method == "reduce" and options.get("axis", 0) in (0, 1) and np.ndim(plain := np.asarray(operands[0])):
-        return reduce(lambda a, b: each(name, a, b), np.moveaxis(plain, cast(int, options.get("axis", 0)), 0))
-    if name == "matmul":
-        return _general(np.dot, operands, {})
-    if method != "__call__":
-        refuse(
-            f"A compiled formula sees one node at a time, so it cannot use {name}.{method} over all of them.",
-            "To combine the components of a vector, give axis=0.",
-        )
-    result = each("minimum", each("maximum", *operands[:2]), operands[2]) if name == "clip" else each(name, *operands)
-    for target in cast(Sequence[Stack], options.get("out", ())):
-        target[...] = result
-    return result
-
-
-def _general(function: Callable[..., object], operands: Sequence[object], options: Mapping[str, object]) -> object:
-    name, first = function.__name__, cast(Stack, operands[0])
-    if name == "where" and len(operands) == 3:
-        return each("where", *operands)
-    if name == "clip":
-        low, high = [*operands[1:], *options.values(), None][:2]
-        bounded = first if low is None else each("maximum", first, low)
-        return bounded if high is None else each("minimum", bounded, high)
-    if name in ("zeros_like", "ones_like", "full_like"):
-        return each("add", each("multiply", first, 0), operands[1] if name == "full_like" else int(name == "ones_like"))
-    if name in ("stack", "vstack", "concatenate") and not options.get("axis"):
-        return stack(first if name == "stack" else [row for part in first for row in np.array(part, object, ndmin=1)])
-    if name in ("sum", "prod", "max", "min"):
-        pair = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}[name]
-        return _universal(pair, "reduce", [first], {"axis": operands[1] if operands[1:] else options.get("axis")})
-    if name == "norm" and set(options) == {"axis"} and len(operands) == 1:
-        return np.sqrt(np.sum(first * first, axis=cast(int, options["axis"])))
-    if name in ("dot", "cross", "shape", "ndim", "copy"):
-        result = function(*(np.asarray(operand, object) for operand in operands), **options)
-        return result.view(Stack) if isinstance(result, np.ndarray) else result
-    _refuse_function(name)

@@ -113,13 +113,23 @@ def trace(
     """Call a user's formula, which must return `count` values, or rows of them. A single one may stand alone."""
     name = getattr(function, "__qualname__", "A formula")
     try:
-        result = function(*operands, **named)
-    except (TypeError, AttributeError, IndexError, ValueError) as error:
+        # It may change its arguments in place, and other formulas get the same ones.
+        result = function(*map(_private, operands), **{key: _private(value) for key, value in named.items()})
+    except (TypeError, AttributeError, IndexError, ValueError, ZeroDivisionError) as error:
         if isinstance(error, GsbpError):
             raise
         remedy = "A state is a sequence of the variables and then the coefficients, and each stands for one number."
         refuse(f"{name} cannot be compiled: {error}.", remedy, traceback.extract_tb(error.__traceback__))
     return _listed(result, (count,) if isinstance(count, int) else count, name)
+
+
+def _private(operand: object) -> object:
+    return operand.copy() if isinstance(operand, np.ndarray) else operand
+
+
+def _single(entry: object) -> Value:
+    """A formula on a whole state of one variable gives vectors of one entry."""
+    return as_value(entry.item() if isinstance(entry, np.ndarray) and entry.size == 1 else entry)
 
 
 def _listed(result: object, shape: tuple[int, ...], name: str) -> list[Value]:
@@ -129,5 +139,5 @@ def _listed(result: object, shape: tuple[int, ...], name: str) -> list[Value]:
         wanted = f"{shape[0]} rows of {shape[1]} values" if shape[1:] else f"{shape[0]} value{'s' * (shape[0] != 1)}"
         raise GsbpError(f"{name} must return {wanted}, but returns {'nothing' if result is None else len(entries)}.")
     return [
-        value for entry in entries for value in (_listed(entry, shape[1:], name) if shape[1:] else [as_value(entry)])
+        value for entry in entries for value in (_listed(entry, shape[1:], name) if shape[1:] else [_single(entry)])
     ]

@@ -67,8 +67,11 @@ class Watch:
         elif isinstance(value, tuple | list | dict):
             self._entries(value)
         elif isinstance(value, MethodType | partial):
-            parts = (value.__self__, value.__func__) if isinstance(value, MethodType) else (value.func, value.args)
-            self._visit(parts)
+            self._visit(
+                (value.__self__, value.__func__)
+                if isinstance(value, MethodType)
+                else (value.func, value.args, value.keywords)
+            )
         elif isinstance(value, FunctionType):
             self._function(value)
         elif not _in_library(value.__name__ if isinstance(value, ModuleType) else None):
@@ -96,6 +99,7 @@ class Watch:
                 self._place(partial(function.__globals__.get, name))
             for cell in function.__closure__ or ():
                 self._place(partial(_contents, cell))
+            self._visit((function.__defaults__, function.__kwdefaults__))
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
