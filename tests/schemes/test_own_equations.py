@@ -73,6 +73,7 @@ def test_it_follows_its_characteristics():
         ({"entropy_variables": lambda self, u: u**3}, "does not invert"),
         ({"entropy_variables": lambda self, u: np.log(u), "conserved": lambda self, v: 2**v}, "does not invert"),
         ({"viscous_flux": lambda self, u, gradient: gradient}, "method diffusivity"),
+        ({"source": lambda self, u: -u}, "source would never be used"),
         ({"variables": "u"}, "must name its variables"),
         ({"speed": gsbp.ConservationLaw.speed}, "must have a method speed"),
     ],
@@ -118,12 +119,45 @@ def test_an_unchanged_equation_is_built_once():
         assert equation.compiled() is equation.compiled()
 
 
+def test_formulas_may_work_in_place_and_on_one_nodes_vectors():
+    class Careless(gsbp.Euler):
+        def on_wall(self, u, n):
+            u[1:-1] -= 2 * np.dot(u[1:-1], n) / np.dot(n, n) * n
+            return u
+
+        def speed(self, u, n):
+            rho, v, p = self._primitive(u)
+            fastest = abs(np.dot(v, n)) + np.sqrt(self.gamma * p * (1 / rho) * np.dot(n, n))
+            n *= 0
+            return fastest
+
+    euler, careless = (kind(discretization("1D"), "wall") for kind in (gsbp.Euler, Careless))
+    u = euler.state(2 + euler.sbp.x[0], 0.3, 1)
+    assert_close(careless.rhs(0, u), euler.rhs(0, u), 1e4)
+    assert_close(*(gsbp.solve(law, u, 1e-3, tolerance=1e-4).u for law in (careless, euler)), 1e4)
+
+
+def test_a_laws_source_and_boundaries_may_be_set_anew():
+    euler = gsbp.Euler(sbp := discretization("1D"), "outflow")
+    euler.boundaries, euler.source = "wall", (0, 1, 2)
+    u = np.array([1, 0.3, 2.5])
+    assert_close(euler.rhs(0, u), gsbp.Euler(sbp, "wall").rhs(0, u) + np.c_[[0, 1, 2]], 1e4)
+    with pytest.raises(gsbp.GsbpError, match=r"anew on solution\.sbp"):
+        euler.entropy(np.ones((3, sbp.size + 1)))
+
+
+@pytest.mark.parametrize(("kind", "upwind"), [(Cubic, "roe"), (gsbp.ShallowWater, "roe"), (gsbp.Euler, 0.5)])
+def test_an_upwinding_that_a_law_lacks_is_refused(kind, upwind):
+    with pytest.raises(gsbp.GsbpError, match="upwind must be True"):
+        kind(discretization("1D"), "outflow", upwind)
+
+
 def test_a_sweep_over_gamma_compiles_once():
     euler = gsbp.Euler(sbp := discretization("1D"), "wall")
     u = euler.state(2 + sbp.x[0], sbp.x[0], 1)
     euler.rhs(0, u)
     kernels = kernel_address.cache_info().currsize
-    for euler.gamma in (1.2, 1.5, 5 / 3, 2.0, 3):
+    for euler.gamma in (1.2, 1.5, 5 / 3, 2.0, 2, 3):
         assert_close(euler.rhs(0, u), pair_sum(euler, u, euler.on_wall), 1e4)
         assert_close(gsbp.Euler(sbp, "wall", gamma=euler.gamma).rhs(0, u), euler.rhs(0, u))
     assert kernel_address.cache_info().currsize == kernels

@@ -114,6 +114,23 @@ def test_a_lake_stays_at_rest_and_a_speed_positive(line):
     assert gsbp.solve(sound, lambda x: (pulse(x), 0), 0.1, adapt=gsbp.Adapt(2)).sbp.size > line.size
 
 
+def test_a_lake_rests_while_its_mesh_is_refined_and_undone(line):
+    def bottom(x):
+        return np.exp(-((x / 0.1) ** 2)) / 2
+
+    sizes = []
+
+    def indicator(u):
+        sizes.append(u.shape[1])
+        return u[0] * (len(sizes) < 12)
+
+    for given in (bottom, bottom(line.x[0])):
+        lake, sizes[:] = gsbp.ShallowWater(line, "wall", bottom=given), []
+        adapt = gsbp.Adapt(2, every=8, indicator=indicator)
+        solution = gsbp.solve(lake, lake.state(1 - bottom(line.x[0]), 0), 0.1, adapt=adapt)
+        assert max(sizes) > solution.sbp.size == line.size and np.abs(solution.u[1]).max() < 1e-12
+
+
 def test_an_indicator_chooses_the_field(line):
     sound, adapt = gsbp.Acoustics(line, "wall"), gsbp.Adapt(2, every=8, indicator=lambda u: u[1])
     mesh = gsbp.solve(sound, lambda x: (pulse(x), 1e-9 * pulse(x, 1)), 0, 1.0, adapt=adapt).sbp.mesh

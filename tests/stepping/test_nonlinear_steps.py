@@ -29,6 +29,12 @@ def test_the_waves_are_measured_once_a_step(line, monkeypatch):
     assert gsbp.solve(euler, euler.state(1, 0, 1), 0.1).steps == len(calls) - 1 < 20
 
 
+@pytest.mark.parametrize("shocks", [False, True])
+def test_the_waves_give_a_short_run_its_few_steps(line, shocks):
+    euler = gsbp.Euler(line, "wall", shocks=shocks)
+    assert gsbp.solve(euler, (1, 0, 2.5), 1e-4).steps == 1
+
+
 def test_a_flow_may_start_against_a_wall():
     euler = gsbp.Euler(gsbp.discretize(gsbp.box((4,)), gsbp.lobatto(3)), "wall")
     automatic, slow = (gsbp.solve(euler, euler.state(1, 0.47, 1), 0.05, dt).u for dt in (None, 1e-3))
@@ -50,6 +56,16 @@ def test_a_law_at_rest_keeps_up_with_a_fast_inflow(line):
     solution, slow = (gsbp.solve(law, np.zeros(line.size), 0.002, dt) for dt in (None, 5e-7))
     assert line.integrate(np.abs(solution.u - slow.u)) < 0.01 * line.integrate(slow.u) and solution.steps < 400
     assert line.integrate(solution.u) == pytest.approx(1000**2 / 2 * 0.002, rel=0.03)
+
+
+def test_data_that_vary_force_many_steps_only_if_they_are_large(line):
+    def run(height):
+        law = Quadratic(
+            line, {"xmin": lambda x, t: 1e-3 + height * np.exp(-(((t - 0.3) / 0.03) ** 2)), "xmax": "outflow"}
+        )
+        return gsbp.solve(law, 1e-3, 1)
+
+    assert run(1e-4).steps < 5 and run(1).steps >= 100 and line.integrate(run(1).u) > 0.01
 
 
 @pytest.mark.parametrize("options", [{}, {"dt": 1e-5}, {"tolerance": 1e-4}])

@@ -55,7 +55,7 @@ class Euler(gsbp.ConservationLaw):
 
     def entropy(self, u: Values) -> float:
         """The integral of `-ρ s / (γ - 1)`."""
-        rho, _, p = self._primitive(self.rows(u))
+        rho, _, p = self._primitive(self.whole_rows(u))
         return float(self.sbp.integrate(-rho * (np.log(p) - self.gamma * np.log(rho)) / (self.gamma - 1)))
 
     def flux(self, a: State, b: State, n: State) -> Terms:

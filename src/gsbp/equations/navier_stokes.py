@@ -74,8 +74,8 @@ class NavierStokes(gsbp.Euler):
     def viscous_on_wall(
         self, v: State, flux: State, n: State, velocity: State | None = None, temperature: Value | None = None
     ) -> tuple[Terms, Terms]:
-        if velocity is not None and np.shape(velocity) != np.shape(n):
-            raise gsbp.GsbpError(f"A wall's velocity must have {len(n)} components.")
+        if velocity is not None and len(n) > 1 and np.shape(velocity) != np.shape(n):
+            raise gsbp.GsbpError(f"A wall's velocity must have {len(n)} components. Leave it out for a wall at rest.")
         w = 0 * n if velocity is None else velocity - sum(velocity * n) / sum(n * n) * n
         beta = -v[-1] if temperature is None else 1 / (self.gas_constant * temperature)
         return [v[0], *(beta * w), -beta], [*flux[:-1], sum(w * flux[1:-1]) if temperature is None else flux[-1]]

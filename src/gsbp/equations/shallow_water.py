@@ -43,6 +43,8 @@ class ShallowWater(gsbp.ConservationLaw):
     def coefficients(self) -> dict[str, Given]:
         if np.ndim(self.field("gravity", positive=True)):
             raise gsbp.GsbpError("gravity must be one number, not a field.")
+        if isinstance(self.upwind, str):
+            raise gsbp.GsbpError(f"upwind must be True for Rusanov's dissipation, or False, not {self.upwind!r}.")
         return {"bottom": self.bottom}
 
     def state(self, depth: Values, velocity: Values) -> Array:
@@ -52,7 +54,7 @@ class ShallowWater(gsbp.ConservationLaw):
 
     def entropy(self, u: Values) -> float:
         """The integral of the energy."""
-        (h, *q), b = self.rows(u), self.field("bottom")
+        (h, *q), b = self.whole_rows(u), self.field("bottom")
         return float(self.sbp.integrate(np.sum(np.square(q), axis=0) / (2 * h) + self.gravity * h * (h / 2 + b)))
 
     def flux(self, a: State, b: State, n: State) -> Terms:

@@ -112,6 +112,8 @@ class Discretization:
 
         if not isinstance(other, Discretization):
             raise GsbpError(f"transfer(u, other) needs what discretize returns, not {other!r}.")
+        if not (positive is None or callable(positive)):
+            raise GsbpError(f"positive must be a function of the state, such as euler.positive, not {positive!r}.")
         with self.team.together():
             return transfer(self.data, u, other.data, positive)
 

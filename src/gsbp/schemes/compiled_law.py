@@ -1,6 +1,6 @@
 """A conservation law as it is run: how fast its waves cross the elements, and where its state is not physical."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -65,11 +65,24 @@ class CompiledLaw(Compiled):
         M = self.sbp.data.M.reshape(-1, self.sbp.size)
         return self._frequencies(*u.reshape(self.count, -1), *self.law.arrays, *M, *self._scales)[0]
 
+    def positives(self, u: Array) -> dict[str, Array]:
+        """What must stay positive, by name."""
+        return dict(zip(self.positive, self._evaluated([*self.positive.values()], u, self.law.arrays), strict=True))
+
+    def rebased(self, u: Array, fields: Sequence[Array]) -> Array:
+        """The state that has, with the law's own fields, the entropy variables that `u` has with these."""
+        state = self.law.state(self._symbols)
+        v = np.array(self._evaluated(self.law.there(state), u, fields))
+        return np.array(self._evaluated(self.law.back(state), v, self.law.arrays))
+
+    def _evaluated(self, roots: Sequence[Value], u: Array, fields: Sequence[Array]) -> list[Array]:
+        arrays = dict(zip(self._symbols, [*u.real.reshape(self.count, -1), *fields], strict=True))
+        return [np.broadcast_to(values, self.sbp.size) for values in evaluated(roots, arrays)]
+
     def unphysical(self, u: Array) -> str | None:
         """What should be positive and is not, with its lowest value and the place of that."""
-        arrays = dict(zip(self._symbols, [*u.reshape(self.count, -1), *self.law.arrays], strict=True))
-        for name, values in zip(self.positive, evaluated([*self.positive.values()], arrays), strict=True):
-            values, found = np.broadcast_to(values, self.sbp.size), []
+        for name, values in self.positives(u).items():
+            found = []
             if np.any(values <= 0):
                 found = [(np.nanmin(values), ", ".join(f"{x:.6g}" for x in self.sbp.x[:, np.nanargmin(values)]))]
             if found := [entry for own in self.sbp.team.collect(found) for entry in own]:

@@ -1,6 +1,7 @@
 """Conservation laws from a two-point flux: entropy stable on any mesh, and compiled."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from operator import length_hint
 
@@ -23,11 +24,12 @@ from gsbp.schemes.data import Given, Values
 from gsbp.schemes.kinds import State, Terms
 from gsbp.schemes.law_checks import require_elements, require_sound
 from gsbp.schemes.moving import Reuse
+from gsbp.schemes.settings import Setting, Sourced
 from gsbp.schemes.system import System, flat_state, whole_fields
 from gsbp.schemes.viscosity import Viscosity, ViscousFlux
 
 
-class ConservationLaw(System):
+class ConservationLaw(Sourced):
     """`u_t + ∇ · f(u) = source`. A subclass names its `variables`, and gives `flux` and `speed`.
 
     All methods are pointwise, and run on NumPy arrays too. A state holds the variables and then the `coefficients`, and
@@ -64,6 +66,8 @@ class ConservationLaw(System):
         super().__init__(sbp, boundaries, source)
         self.upwind, self.shocks, self.interior_dissipation = upwind, shocks, interior_dissipation
 
+    boundaries = Setting[Boundaries]()
+
     def flux(self, a: State, b: State, n: State) -> Terms:
         """Symmetric in the states `a` and `b`, linear in `n`, and equal to `f · n` where they agree.
 
@@ -77,7 +81,7 @@ class ConservationLaw(System):
 
     def dissipation(self, a: State, b: State, n: State) -> Terms:
         """What upwinding takes from the flux that goes from `a` to `b`. This is Rusanov's."""
-        largest = np.maximum(self.speed(a, n), self.speed(b, n))
+        largest = np.maximum(*(self.speed(copy(u), copy(n)) for u in (a, b)))
         return [largest / 2 * (b[i] - a[i]) for i in range(len(self.variables))]
 
     def shock_dissipation(self, a: State, b: State, n: State) -> Terms:
@@ -150,6 +154,9 @@ class ConservationLaw(System):
                 "free stream. Leave `coupling` out of discretize."
             )
         require_elements(name, sbp, self.shocks)
+        chooses = isinstance(self.upwind, str) and type(self).dissipation is not ConservationLaw.dissipation
+        if not chooses and (np.ndim(self.upwind) or self.upwind not in (True, False, None)):
+            raise GsbpError(f"upwind must be True or False, not {self.upwind!r}. Its form is the method dissipation.")
         conditions = Conditions(self, sbp, self._boundaries, len(self.variables), np.ones(len(sbp.boundary.P), bool))
         law, viscous = self._law(conditions), type(self).viscous_flux is not ConservationLaw.viscous_flux
         diffusivity = (lambda u: trace(self.diffusivity, 1, u)[0]) if viscous else None
@@ -160,7 +167,9 @@ class ConservationLaw(System):
         traced = (self._reuse or Reuse())(key, lambda: replace(pairs(law, sbp.mesh.dim), fields=()))
         kind = BlendedSweep if self.shocks else PairSweep
         sweep = kind(sbp.data, sbp.runner.tiling, replace(traced, fields=law.arrays))
-        compiled = (BlendedLaw if self.shocks else CompiledLaw)(name, sbp, sweep, conditions, self._source, law, waves)
+        compiled = (BlendedLaw if self.shocks else CompiledLaw)(
+            name, sbp, sweep, conditions, self._given_source(), law, waves
+        )
         compiled.addends += [Viscosity(sbp, law, self._viscous(conditions))] if viscous else []
         strength = checked_strength(self.interior_dissipation, "interior_dissipation")
         damp_inside_blocks(compiled, strength, Damping(law.variables, law.fields, waves.speed, entropy=law))
@@ -218,6 +227,6 @@ class ConservationLaw(System):
         return ViscousFlux(lambda u, gradient: trace(self.viscous_flux, (dim, count), u, gradient), boundary)
 
     def _positive(self, u: Stack) -> dict[str, Value]:
-        if not isinstance(named := self.positive(u), Mapping):
+        if not isinstance(named := self.positive(copy(u)), Mapping):
             raise GsbpError(f'{type(self).__name__}.positive must return a dictionary, such as {{"depth": u[0]}}.')
         return {name: as_value(value) for name, value in named.items()}

@@ -11,10 +11,10 @@ from gsbp.operators.discretization import Discretization
 from gsbp.operators.laplacian.matrix import laplacian_matrix
 from gsbp.schemes.compiled_diffusion import CompiledDiffusion
 from gsbp.schemes.data import Given
-from gsbp.schemes.system import System
+from gsbp.schemes.settings import Sourced
 
 
-class Diffusion(System):
+class Diffusion(Sourced):
     """`u_t = ∇ · (κ ∇u) + f`, with the operator `sbp.laplacian`. `solve` steps it implicitly.
 
     `kappa` is a number, a field that may jump at faces, or a function `κ(x, y)`. `dirichlet` gives `u`, and `neumann`
@@ -61,4 +61,5 @@ class Diffusion(System):
         return laplacian_matrix(cast(CompiledDiffusion, self.compiled()).sweeps.terms)
 
     def _compile(self) -> CompiledDiffusion:
-        return CompiledDiffusion(type(self).__name__, self.sbp, self.kappa, self.dirichlet, self.neumann, self._source)
+        source = self._given_source()
+        return CompiledDiffusion(type(self).__name__, self.sbp, self.kappa, self.dirichlet, self.neumann, source)

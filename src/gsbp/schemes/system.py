@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, wraps
+from numbers import Integral
 from operator import length_hint
 from typing import TypeVar, cast
 
@@ -113,9 +114,14 @@ class System:
         out[...] = result.reshape(out.shape)
         return out
 
+    def whole_rows(self, u: Values) -> Array:
+        """A state on this equation's own nodes, with a row for each variable."""
+        compiled = self.compiled()
+        return flat_state(compiled, whole_fields(compiled, u)).reshape(compiled.count, -1)
+
     def energy(self, u: Values) -> float:
         """The squared norm `Σ P |u|²`, over all variables."""
-        return self.sbp.team.sum(float(np.sum(self.sbp.P * np.abs(System.rows(self, u)) ** 2)))
+        return self.sbp.team.sum(float(np.sum(self.sbp.P * np.abs(System.whole_rows(self, u)) ** 2)))
 
     def rows(self, u: Values) -> Array:
         """A state as an array with a row for each variable, on all nodes or on any points."""
@@ -141,6 +147,8 @@ class System:
             for name, value in vars(self).items():
                 if inspect.isfunction(getattr(type(self), name, None)) and not callable(value):
                     delattr(twin, name)
+                elif isinstance(value, Integral) and _is_declared_float(type(self), name):
+                    vars(twin)[name] = float(value)  # An integer would shape the kernel.
             with self.sbp.team.together():
                 compiled = twin._compile()  # noqa: SLF001
             self._compiled = compiled, Watch(self, [*self._ingredients, *conditions], (Discretization,), "gsbp.schemes")
@@ -191,13 +199,24 @@ def fixed_fields(equation: System) -> list[Array | float]:
 
 def whole_fields(compiled: Compiled, u: Values) -> Array:
     """A state as an array. In a system's state such as `(p, 0, 0)`, a number stands for a constant field."""
-    if isinstance(u, list | tuple) and len(u) == compiled.count > 1:
-        u = [np.full(compiled.sbp.size, part) if np.isscalar(part) else part for part in u]
+    uniform = isinstance(u, np.ndarray) and u.shape == (compiled.count,)
+    if (uniform or isinstance(u, list | tuple)) and len(cast(Array, u)) == compiled.count > 1:
+        u = [np.full(compiled.sbp.size, part) if np.isscalar(part) else part for part in cast(Array, u)]
     return numeric_array(u, "The state")
 
 
 def flat_state(compiled: Compiled, u: Array) -> Array:
+    if u.ndim == 2 and len(u) == compiled.count and u.shape[1] != compiled.sbp.size:
+        raise GsbpError(
+            f"The state has shape {u.shape}, but {(compiled.count, compiled.sbp.size)} or a flat array of length "
+            f"{compiled.size} is needed. After adaptation, make the equation anew on solution.sbp."
+        )
     return field(u.reshape(-1) if u.shape == (compiled.count, compiled.sbp.size) else u, compiled.size, "The state")
+
+
+def _is_declared_float(kind: type, name: str) -> bool:
+    declared = [inspect.get_annotations(owner).get(name) for owner in kind.__mro__]
+    return any(own is float or "float" in str(own).split(" | ") for own in declared)
 
 
 def _frozen(value: object) -> object:

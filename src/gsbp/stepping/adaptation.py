@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from gsbp.arrays import Array, finite_number, require_arguments, whole_number
 from gsbp.errors import GsbpError
+from gsbp.pickling import portable
 from gsbp.sbp1d.spectral import MAX_DEGREE
 from gsbp.stepping.tree import MAX_LEVELS
 
@@ -49,3 +50,6 @@ class Adapt:
                 raise GsbpError(f"indicator must be a function such as `lambda u: u[0]`, not {self.indicator!r}.")
             require_arguments(self.indicator, ["u"], "The indicator")
         vars(self).update(checked)
+
+    def __getstate__(self) -> object:
+        return portable(vars(self))

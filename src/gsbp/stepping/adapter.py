@@ -25,7 +25,7 @@ from gsbp.stepping.roughness import Roughness, roughness
 from gsbp.stepping.step_size import largest
 from gsbp.stepping.stepper import Request
 from gsbp.stepping.tree import mesh_of
-from gsbp.stepping.variables import natural_sizes, positives
+from gsbp.stepping.variables import natural_sizes, positives, rebalanced
 
 # The steps between adaptations, twice as many for one variable, and a step times the spectral radius.
 # They keep adapting near a fifth of the time.
@@ -139,11 +139,11 @@ class Adapter:
         return True
 
     def _moved(self, u: Array, old: Problem, new: Problem) -> Array:
-        assert old.sbp and new.sbp
+        assert old.sbp and new.sbp and old.system and new.system
         move, rows = Transfer(old.sbp.data, new.sbp.data), u.reshape(self._count, -1)
         moved = move(rows)
         move.keep_positive(moved, positives(old.system)(rows), positives(new.system))
-        return moved.reshape(*u.shape[:-1], -1)
+        return rebalanced(old.system, new.system, move, moved).reshape(*u.shape[:-1], -1)
 
     def _roughness(self, state: Progress, jumps: bool) -> Roughness:
         system, rows = self.problem_on(state.grids[-1]).system, state.u.reshape(self._count, -1)

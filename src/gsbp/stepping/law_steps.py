@@ -1,16 +1,41 @@
 """The classical Runge-Kutta method for a conservation law, with a step that follows its waves."""
 
+from functools import cached_property
+
 import numpy as np
 
 from gsbp.arrays import Array
 from gsbp.schemes.compiled_law import CompiledLaw
 from gsbp.stepping.runge_kutta import CLASSICAL, FusedSteps
-from gsbp.stepping.step_size import stable_step
+from gsbp.stepping.step_size import largest, stable_step
 from gsbp.stepping.stepper import Memory, Request, Stepper
 from gsbp.stepping.unphysical import failure
 
 # A step that is this share of the stable one does not fail for its length.
 SHORTEST_SHARE = 1e-4
+_FAR_LARGER, _SAMPLES = 2.0, 201
+
+
+class TimeScale:
+    """A law's waves give its time scale, unless it is at rest, a source varies, or far larger states may flow in."""
+
+    def __init__(self, law: CompiledLaw, request: Request) -> None:
+        self._law, self._request = law, request
+
+    def capped(self, stable: float, longest: float, u: Array) -> float:
+        law = self._law
+        if not stable > longest:
+            return stable
+        if stable == np.inf or (law.source and law.source.varies):
+            return longest
+        return stable if self._inflow <= _FAR_LARGER * law.sbp.team.max(largest(u)) else longest
+
+    @cached_property
+    def _inflow(self) -> float:
+        """The largest of the boundary data that vary, over the whole run."""
+        times = np.linspace(self._request.t_start, self._request.t_end, _SAMPLES).tolist()
+        sizes = [largest(data(t)) for *_, data in self._law.conditions.data if data.varies for t in times]
+        return self._law.sbp.team.max(float(np.max(sizes, initial=0)))
 
 
 class LawSteps(Stepper):
@@ -22,7 +47,7 @@ class LawSteps(Stepper):
         self._law, self._request, self.memory = law, request, memory
         self._method = FusedSteps(CLASSICAL, law, u)
         self.u, self._stable = self._method.u, stable_step(law, u)
-        self._forced = any(data and data.varies for data in (law.source, *(own for *_, own in law.conditions.data)))
+        self._scale = TimeScale(law, request)
 
     def limit(self, t: float) -> float:
         if t == self._request.t_start:
@@ -47,4 +72,4 @@ class LawSteps(Stepper):
 
     @property
     def _natural(self) -> float:
-        return min(self._stable, self._request.longest) if self._forced or self._stable == np.inf else self._stable
+        return self._scale.capped(self._stable, self._request.longest, self.u)

@@ -17,6 +17,7 @@ from gsbp.errors import BlowUpError, GsbpError
 from gsbp.sbp1d.operator import Operator1D
 from gsbp.schemes.blended_law import BlendedLaw
 from gsbp.schemes.compiled_law import spectral_radii
+from gsbp.stepping.law_steps import TimeScale
 from gsbp.stepping.stepper import Memory, Request, Stepper, real_forcing
 
 # The method is stable up to 4.92 on the imaginary axis, and on the disc between 0 and -12.
@@ -36,7 +37,7 @@ class PositiveSteps(Stepper):
             raise GsbpError(f"{equation.name} with shocks=True needs real values. Pass the real part.")
         self._equation, self._request, self.memory = equation, request, memory
         self.u, self._next, self._other, self._fifth = (aligned_zeros(u.size) for _ in range(4))
-        self.u[:] = u
+        self.u[:], self._scale = u, TimeScale(equation, request)
         self._reach = min(reach(operator) for operators in equation.sbp.data.layout.kinds for operator in operators)
         self._frequency, self._halvings, self._shorter = self._fastest(self.u), 0, np.inf
 
@@ -45,7 +46,8 @@ class PositiveSteps(Stepper):
             raise self._failure(self.u, t)
         stable = self._reach / self._frequency if self._frequency else np.inf
         # These steps have 10 stages, where others have 4.
-        return min(stable, self._request.dt or 2.5 * self._request.longest, self._shorter)
+        natural = stable if self._request.dt else self._scale.capped(stable, 2.5 * self._request.longest, self.u)
+        return min(natural, self._request.dt or np.inf, self._shorter)
 
     def advance(self, t: float, h: float) -> bool:
         equation, stages = self._equation, self._stages(t, h)

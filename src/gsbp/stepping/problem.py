@@ -95,7 +95,8 @@ class Problem:
         """The state as it is stepped, which is complex if it or its slope is, and the shape that it was given in."""
         equation, given = self.stepped, self._at_nodes(u0) if callable(u0) else u0
         if isinstance(equation, Compiled):
-            given = whole_fields(equation, given)
+            alone = equation.count == 1 and np.isscalar(given)
+            given = whole_fields(equation, np.full(equation.size, given) if alone else given)
             u, forcing = flat_state(equation, given), equation.forcing(t)
             slopes = [*forcing.boundary, forcing.source]
         else:
