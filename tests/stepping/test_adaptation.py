@@ -80,6 +80,14 @@ def test_a_gas_keeps_its_integrals_and_a_shock_its_finest_elements(line):
     assert solution.blend.shape == (len(sbp.mesh),) and sbp.size < 8 * line.size
 
 
+def test_the_wiggles_behind_a_shock_do_not_keep_the_mesh_fine(line):
+    euler = gsbp.Euler(line, "wall", shocks=True)
+    u0 = euler.state(np.where(line.x[0] < 0, 1, 0.125), 0, np.where(line.x[0] < 0, 1, 0.1))
+    mesh = gsbp.solve(euler, u0, 0.4, adapt=gsbp.Adapt(5)).sbp.mesh
+    plateau, contact, shock = mesh.lineage.level[np.abs(mesh.centers[0] - [[0.15], [0.371], [0.701]]).argmin(axis=1)]
+    assert plateau <= 3 and contact == shock == 5
+
+
 def test_on_a_curved_mesh_nothing_is_compiled_for_later_meshes_and_the_cap_holds(monkeypatch):
     from gsbp import cache
 

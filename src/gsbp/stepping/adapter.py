@@ -21,7 +21,7 @@ from gsbp.stepping.checkpoint import Progress
 from gsbp.stepping.fingerprint import state_sketch
 from gsbp.stepping.grids import Grids
 from gsbp.stepping.problem import Problem
-from gsbp.stepping.roughness import Roughness, roughness
+from gsbp.stepping.roughness import Roughness, roughness, without_wiggles
 from gsbp.stepping.step_size import largest
 from gsbp.stepping.stepper import Request
 from gsbp.stepping.tree import mesh_of
@@ -160,7 +160,8 @@ class Adapter:
             )
         else:
             fields = rows
-        return roughness(system.sbp, fields, sizes, local, jumps)
+        found = roughness(system.sbp, fields, sizes, local, jumps)
+        return without_wiggles(found, self._adapt.tolerance) if isinstance(self._first.stepped, BlendedLaw) else found
 
     def _indicated(self, rows: Array) -> Array:
         assert self._adapt.indicator

@@ -17,6 +17,8 @@ _SMOOTH_DECAY = 0.35
 # A range below this share of a field's size is round-off.
 _NOISE = 1e-8
 _JUMP_SHARE = 0.25
+# In tolerances.
+_WIGGLE = 4.0
 
 
 class Roughness(NamedTuple):
@@ -26,6 +28,8 @@ class Roughness(NamedTuple):
     lower_error: Array
     order: Array
     smooth: Array
+    # The root mean square of all modes but the mean.
+    variation: Array
 
 
 def roughness(sbp: Discretization, fields: Array, sizes: Array | None, local: bool, jumps: bool) -> Roughness:
@@ -52,7 +56,16 @@ def roughness(sbp: Discretization, fields: Array, sizes: Array | None, local: bo
         tails[0] = np.maximum(tails[0], _JUMP_SHARE * (_jumps(sbp, fields) / scales).max(axis=0))
     error, lower_error, variation = of_all_elements(layout, tails[:, own])
     order = np.array([min(op.degree + (not op.spectral) for op in kind) for kind in layout.kinds])[layout.kind]
-    return Roughness(error, np.maximum(lower_error, error), order, error <= variation * _SMOOTH_DECAY ** (order - 1))
+    smooth = error <= variation * _SMOOTH_DECAY ** (order - 1)
+    return Roughness(error, np.maximum(lower_error, error), order, smooth, variation)
+
+
+def without_wiggles(found: Roughness, tolerance: float) -> Roughness:
+    """A captured shock leaves small wiggles as short as the mesh, however fine that is. Coarsening removes them."""
+    wiggles = ~found.smooth & (np.maximum(found.variation, found.error) < _WIGGLE * tolerance)
+    return found._replace(
+        error=np.where(wiggles, np.minimum(found.error, tolerance / 2 ** (found.order + 1.5)), found.error)
+    )
 
 
 def _tails(part: Group, values: Array) -> Array:
