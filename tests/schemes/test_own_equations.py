@@ -83,6 +83,20 @@ def test_a_mistake_in_a_law_is_reported_at_construction(methods, message):
         type("Mistaken", (Cubic,), methods)(discretization("1D", periodic=True))
 
 
+def test_a_flux_whose_terms_cancel_is_no_mistake():
+    class Induction(gsbp.ConservationLaw):
+        variables = ("v", "B")
+
+        def flux(self, a, b, n):
+            return sum(np.stack([v * n[0], B * (v * n[0]) - v * (B * n[0])]) for v, B in (a, b)) / 2
+
+        def speed(self, u, n):
+            return np.abs(n)
+
+    rates = Induction(discretization("1D"), "outflow").rhs(0, (0.3, 0.7))
+    assert np.abs(rates).max() < 1e-10
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -142,8 +156,20 @@ def test_a_laws_source_and_boundaries_may_be_set_anew():
     euler.boundaries, euler.source = "wall", (0, 1, 2)
     u = np.array([1, 0.3, 2.5])
     assert_close(euler.rhs(0, u), gsbp.Euler(sbp, "wall").rhs(0, u) + np.c_[[0, 1, 2]], 1e4)
+    euler.boundaries, euler.source = dict.fromkeys(("xmin", "xmax"), "wall"), None
+    assert np.abs(euler.rhs(0, u)).max() > 1
+    euler.boundaries.update(xmin="outflow", xmax="outflow")
+    assert np.abs(euler.rhs(0, u)).max() < 1e-10
     with pytest.raises(gsbp.GsbpError, match=r"anew on solution\.sbp"):
         euler.entropy(np.ones((3, sbp.size + 1)))
+
+
+def test_what_a_data_function_reads_or_logs_is_no_change():
+    log = []
+    heat = gsbp.Diffusion(sbp := discretization("1D"), dirichlet=lambda x, t: log.append(t) or t)
+    compiled = heat.compiled()
+    heat.rhs(1, sbp.x[0])
+    assert log and heat.compiled() is compiled
 
 
 @pytest.mark.parametrize(("kind", "upwind"), [(Cubic, "roe"), (gsbp.ShallowWater, "roe"), (gsbp.Euler, 0.5)])

@@ -30,7 +30,8 @@ class Diffusion(Sourced):
     # How many the last `steady()` took.
     iterations = 0
 
-    _ingredients = ("sbp", "kappa", "dirichlet", "neumann")
+    _ingredients = ("sbp", "kappa")
+    _settings = ("dirichlet", "neumann", "_source")
 
     def __init__(
         self,

@@ -14,6 +14,8 @@ from gsbp.schemes.compiled_law import Waves
 
 _SAMPLES = 600
 _TOLERANCE = 1e-7
+# An entry whose terms cancel is round-off beside the others.
+_ROUND_OFF = 1e-12
 # A few samples lie so near the edge of what is physical that round-off passes any tolerance.
 _SHARE_OF_MISSES = 0.05
 
@@ -49,7 +51,8 @@ def require_sound(name: str, law: Law, flux: Function, waves: Waves, dim: int) -
         x, y = values(left), values(right)
         counted = np.flatnonzero(physical & np.isfinite([x, y]).all(axis=(0, 1)))
         x, y = x[:, counted], y[:, counted]
-        missed = np.flatnonzero((np.abs(x - y) > _TOLERANCE * (np.abs(x) + np.abs(y))).any(axis=0))
+        sizes = np.abs(x) + np.abs(y)
+        missed = np.flatnonzero((np.abs(x - y) > _TOLERANCE * sizes + _ROUND_OFF * sizes.max(axis=0)).any(axis=0))
         if len(missed) > _SHARE_OF_MISSES * len(counted):
             state, got, wanted = values(list(a))[:, counted[missed[0]]], x[:, missed[0]], y[:, missed[0]]
             shown = [f"({', '.join(f'{value:.6g}' for value in row)})" for row in (state, got, wanted)]

@@ -10,7 +10,7 @@ Kept = TypeVar("Kept")
 
 
 class Setting(Generic[Kept]):
-    """Its functions are called at each stage, so only setting it is a change, and not a change of what they read."""
+    """The public name of a private attribute, which keeps its own copy of what it is given."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = f"_{name}"
@@ -26,6 +26,8 @@ class Sourced(System):
     """An equation whose source is an attribute."""
 
     source = Setting[Given | None]()
+
+    _settings: tuple[str, ...] = ("_source", "_boundaries")
 
     def _given_source(self) -> Given | None:
         kind = type(self)

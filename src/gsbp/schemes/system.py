@@ -30,6 +30,8 @@ class System:
     variables: Sequence[str]
     # The methods and attributes that the kernels are made from.
     _ingredients: tuple[str, ...] = ("sbp", "variables", "coefficients")
+    # The attributes that hold data. Their functions are called at each stage, so what those read may change freely.
+    _settings: tuple[str, ...] = ()
     _compiled: tuple[Compiled, Watch] | None = None
     # Whether the same formulas have passed their checks on another mesh.
     _checked = False
@@ -151,7 +153,10 @@ class System:
                     vars(twin)[name] = float(value)  # An integer would shape the kernel.
             with self.sbp.team.together():
                 compiled = twin._compile()  # noqa: SLF001
-            self._compiled = compiled, Watch(self, [*self._ingredients, *conditions], (Discretization,), "gsbp.schemes")
+            watch = Watch(self, [*self._ingredients, *conditions], (Discretization,), "gsbp.schemes")
+            if self._settings:
+                watch.include(Watch(self, self._settings, (cast(type, Callable),), "gsbp.schemes"))
+            self._compiled = compiled, watch
         return self._compiled[0]
 
     def agreed(self) -> Compiled:

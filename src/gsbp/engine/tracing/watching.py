@@ -35,6 +35,10 @@ class Watch:
                 tried.add((id(holder), name))
                 self._follow(holder, name)
 
+    def include(self, other: "Watch") -> None:
+        """Also notice what the other one does."""
+        self._places.append((other.changed, False))
+
     def changed(self) -> bool:
         for read, value in self._places:
             if read() is not value:
