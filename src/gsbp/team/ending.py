@@ -1,10 +1,12 @@
 """When one process ends early, end all of them. Otherwise the rest would wait for it forever."""
 
 import atexit
+import os
 import sys
 import time
 from functools import cache
 from types import TracebackType
+from typing import NoReturn
 
 from mpi4py import MPI
 
@@ -12,6 +14,9 @@ from mpi4py import MPI
 _DELIVERY = 0.2
 # An error that all processes meet is printed by the first. The others hold theirs back for this many seconds, or more.
 _FIRST_WORD = 2.0
+# They wait longer if they know that the first has it too, however busy its machine is. It may have caught it, though.
+_SHARED_WORD = 20.0
+_SHARED = "_gsbp_on_all_processes"
 
 
 class Ending:
@@ -46,6 +51,11 @@ class Ending:
             request.wait()
 
 
+def mark_shared(error: BaseException, comm: MPI.Intracomm) -> None:
+    """Note that all processes of `comm` raise this error."""
+    vars(error)[_SHARED] = comm.size == MPI.COMM_WORLD.size
+
+
 @cache
 def _abort_on_errors() -> None:
     report = sys.excepthook
@@ -55,7 +65,8 @@ def _abort_on_errors() -> None:
             return report(kind, error, traceback)
         _flush()
         digits = MPI.COMM_WORLD.rank.bit_length()
-        time.sleep(digits and _FIRST_WORD + 2 * _DELIVERY * digits)
+        patience = _SHARED_WORD if getattr(error, _SHARED, False) else _FIRST_WORD
+        time.sleep(digits and patience + 2 * _DELIVERY * digits)
         report(kind, error, traceback)
         _abort()
 
@@ -68,7 +79,9 @@ def _flush() -> None:
             stream.flush()
 
 
-def _abort() -> None:
+def _abort() -> NoReturn:
     _flush()
     time.sleep(_DELIVERY)
     MPI.COMM_WORLD.Abort(1)
+    time.sleep(_FIRST_WORD)  # MPICH returns once it has asked the launcher to kill.
+    os._exit(1)

@@ -14,11 +14,13 @@ from mpi4py import MPI
 
 from gsbp.errors import GsbpError
 from gsbp.team import Message, Number, T, Team
-from gsbp.team.ending import Ending
+from gsbp.team.ending import Ending, mark_shared
 from gsbp.team.warning import held
 
 # MPI waits by spinning. After this many seconds a wait naps between looks, and sooner if there are too few cores.
 _PATIENCE, _NAP = 2e-3, 1e-4
+# Naps grow with the wait, as while another process compiles, but delay it by no more than this share.
+_NAP_SHARE, _LONGEST_NAP = 0.02, 5e-3
 # A count of MPI has 32 bits.
 _LONGEST_MESSAGE = 2**30
 
@@ -114,6 +116,7 @@ class MpiTeam(Team):
             first, report = self.size - int(failed), report.ljust(int(longest))
             self._wait([self._comm.Ibcast(report, first)])
             self._shared = failure if failure and first == self.rank else pickle.loads(report)
+            mark_shared(self._shared, self._comm)
             raise self._shared
         return math.nan if is_nan else largest
 
@@ -121,9 +124,9 @@ class MpiTeam(Team):
         self._ending.waits += 1
         start = time.perf_counter()
         while not MPI.Request.Testall(requests):
-            if time.perf_counter() - start > self._patience:
+            if (waited := time.perf_counter() - start) > self._patience:
                 self._ending.abort_if_deserted()
-                time.sleep(_NAP)
+                time.sleep(min(max(_NAP, _NAP_SHARE * waited), _LONGEST_NAP))
             elif hasattr(os, "sched_yield"):
                 os.sched_yield()
 
