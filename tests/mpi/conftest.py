@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -27,7 +28,8 @@ def mpiexec():
                 out, errors = job.communicate(timeout=seconds)
             except subprocess.TimeoutExpired:
                 for process in [*psutil.Process(job.pid).children(recursive=True), job]:
-                    process.kill()
+                    with suppress(psutil.NoSuchProcess):
+                        process.kill()
                 pytest.fail(f"{program} hangs on {processes} processes:\n{job.communicate()[1]}")
         return subprocess.CompletedProcess(command, job.returncode, out, errors)
 

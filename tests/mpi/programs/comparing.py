@@ -10,14 +10,17 @@ from gsbp.team import team_of
 WORLD = MPI.COMM_WORLD
 
 
-def compare(cases, turns):
-    """A case takes a communicator and yields names and values. The largest relative differences go out as JSON.
+def compare(cases):
+    """A case is its turns, and a function of a communicator that yields names and values.
 
-    A turn gives the size of each process's team. Size 0 stands for no communicator.
+    A turn gives the size of each process's team. Size 0 stands for no communicator, and processes past its end rest.
+    The largest relative differences go out as JSON.
     """
     team, report = team_of(WORLD), {}
-    comms = [(sizes[WORLD.rank], WORLD.Split(sizes[WORLD.rank])) for sizes in turns]
-    for case, compute in cases.items():
+    split = {turn: None for turns, _ in cases.values() for turn in turns}
+    split = {turn: WORLD.Split(turn[WORLD.rank] if WORLD.rank < len(turn) else MPI.UNDEFINED) for turn in split}
+    for case, (turns, compute) in cases.items():
+        comms = [(turn[WORLD.rank], split[turn]) for turn in turns if WORLD.rank < len(turn)]
         own = [(size, comm.rank, dict(compute(comm if size else None))) for size, comm in comms]
         found = {size: results for other in team.gather(own) or () for size, rank, results in other if rank == 0}
         report[case] = {

@@ -129,17 +129,20 @@ def heat(sbp):
 
 
 viscous = partial(gas, kind=gsbp.NavierStokes, viscosity=0.01)
+# A process costs about as much as the whole of so small a mesh, so only one case in 2D and one in 3D tries every size.
+TWO, THREE, FOUR = [(0, 2, 2)], [(0, 3, 3, 3)], [(0, 4, 4, 4, 4)]
+ALL = [*FOUR, (2, 2, 3, 3, 3), (5, 5, 5, 5, 5)]
 CASES = {
-    "staggered": (staggered, "mortar", [operators, gas]),
-    "mixed": (mixed, "mortar", [operators, lake]),
-    "weave": (weave, "mortar", [operators, more_operators, linear, viscous]),
-    "heat": (small_weave, "mortar", [heat]),
-    "rescaled": (small_weave, "rescaled", [operators]),
-    "solid": (solid, "mortar", [operators, gas]),
-    "line": (line, "mortar", [operators, more_operators, linear, lake, heat]),
-    "airfoil": (airfoil, "mortar", [operators, more_operators, damped, gas, heat]),
-    "junction": (junction, "mortar", [operators, lake]),
-    "wing": (wing, "mortar", [operators]),
+    "staggered": (THREE, staggered, "mortar", [operators, gas]),
+    "mixed": (ALL, mixed, "mortar", [operators, lake]),
+    "weave": (FOUR, weave, "mortar", [operators, more_operators, linear, viscous]),
+    "heat": (THREE, small_weave, "mortar", [heat]),
+    "rescaled": (TWO, small_weave, "rescaled", [operators]),
+    "solid": (ALL, solid, "mortar", [operators, gas]),
+    "line": (FOUR, line, "mortar", [operators, more_operators, linear, lake, heat]),
+    "airfoil": (TWO, airfoil, "mortar", [operators, more_operators, damped, gas, heat]),
+    "junction": (THREE, junction, "mortar", [operators, lake]),
+    "wing": (TWO, wing, "mortar", [operators]),
 }
 
 
@@ -149,5 +152,4 @@ def results(make, coupling, checks, comm):
         yield from check(sbp)
 
 
-turns = [(0, 4, 4, 4, 4), (2, 2, 3, 3, 3), (5, 5, 5, 5, 5)]
-compare({name: partial(results, *CASES[name]) for name in sys.argv[1:] or CASES}, turns)
+compare({name: (CASES[name][0], partial(results, *CASES[name][1:])) for name in sys.argv[1:] or CASES})

@@ -117,4 +117,4 @@ cases = {
     "resumed": partial(resumed, None),
     "resumed with adaptation": partial(resumed, ADAPT),
 }
-compare(cases, [(0, 2, 2), (3, 3, 3)])
+compare({case: ([(0, 2, 2), (3, 3, 3)], compute) for case, compute in cases.items()})
