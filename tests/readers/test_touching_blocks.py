@@ -65,6 +65,16 @@ def test_a_plain_block_does_not_hide_that_the_others_are_float32(tmp_path):
     assert free_faces(read_text(tmp_path, "grid.xyz", plot3d_text(blocks))) == 10
 
 
+def test_a_block_whose_spacing_jumps_does_not_touch_itself(tmp_path, random):
+    def line():
+        steps = np.repeat(random.choice([1, 200], 3) * random.uniform(0.5, 2, 3), random.integers(1, 9, 3))
+        return np.r_[0, np.cumsum(steps)] / steps.sum()
+
+    for _ in range(25):
+        block = np.stack(np.meshgrid(line(), line(), indexing="ij"), axis=-1)
+        assert len(read_text(tmp_path, "grid.xyz", plot3d_text(turned([block]))).topology.a) == 0
+
+
 def test_a_typed_slit_is_not_taken_for_rounding(tmp_path):
     blocks = [grid(lambda u, v: (u, v), 17, 17), grid(lambda u, v: (1.0001 + u, v), 17, 17)]
     with pytest.warns(UserWarning, match="nearly touch"):

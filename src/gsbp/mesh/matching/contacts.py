@@ -15,6 +15,7 @@ from gsbp.mesh.matching.face_samples import (
     cut,
     cut_into_cells,
     normals,
+    straight_cells,
     tangents,
 )
 from gsbp.mesh.matching.merging import in_rectangles, merged
@@ -63,9 +64,11 @@ def match(
     if len(i):
         # Only faces that look at each other can touch. This drops the neighbours along a boundary at little cost.
         bend = 4 * ((near.bulge / near.shortest_extent)[i] + (far.bulge / far.shortest_extent)[j])
-        facing = (normals(geometry, one)[:, i] * normals(geometry, others)[:, j]).sum(axis=0) < np.minimum(
-            bend - 0.7, 0
-        )
+        # Where a block's spacing jumps, its interpolant doubles back, and a face would seem to look at itself.
+        plain = straight_cells(geometry) if isinstance(geometry.shapes, Grids) else geometry
+        if plain is not geometry:
+            bend[one.element[i] == others.element[j]] = 0
+        facing = (normals(plain, one)[:, i] * normals(plain, others)[:, j]).sum(axis=0) < np.minimum(bend - 0.7, 0)
         i, j = i[facing], j[facing]
     size = np.minimum(near.size[i], far.size[j])
     tolerance = np.minimum(near.tolerance[i], far.tolerance[j]) + ARC_SHARE * np.maximum(near.bulge[i], far.bulge[j])
