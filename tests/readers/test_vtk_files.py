@@ -176,6 +176,14 @@ def test_no_piece_is_lost(tmp_path, ghost_levels):
     assert (len(mesh), face_counts(mesh)) == (24, {"boundary": 52})
 
 
+def test_structured_pieces_may_overlap_without_a_ghost_array(tmp_path):
+    pieces = "".join(f'<Piece Extent="{extent} 0 2 0 0"/>' for extent in ("0 3", "2 5", "0 5"))
+    image = f'<ImageData WholeExtent="0 5 0 2 0 0" Spacing=".1 .3 1">{pieces}</ImageData>'
+    (tmp_path / "a.vti").write_text(f'<VTKFile type="ImageData">{image}</VTKFile>')
+    mesh = gsbp.read_mesh(tmp_path / "a.vti")
+    assert (len(mesh), face_counts(mesh)) == (10, {"boundary": 14})
+
+
 @pytest.mark.parametrize("shape", [(4, 3, 1), (4, 3, 2)])
 @pytest.mark.parametrize("kind", [vtkImageData, vtkRectilinearGrid, vtkStructuredGrid])
 @pytest.mark.parametrize(

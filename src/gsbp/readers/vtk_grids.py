@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -68,6 +68,17 @@ def joined(grids: Sequence[Grid]) -> Grid:
         joined_arrays([(grid.cell_arrays, len(grid.types)) for grid in grids]),
         joined_arrays([(grid.point_arrays, len(grid.points)) for grid in grids]),
     )
+
+
+def without_repeats(grid: Grid) -> Grid:
+    """The extents of structured pieces may overlap, with no ghost array to say so. Mark all but a cell's first copy."""
+    present, stops = np.flatnonzero(~grid.absent()), np.cumsum(grid.sizes)
+    diagonals = np.hstack(
+        [grid.points[grid.connectivity[corner[present]]] for corner in (stops - grid.sizes, stops - 1)]
+    )
+    flags = np.full((len(grid.types), 1), _COPY)
+    flags[present[np.unique(diagonals, axis=0, return_index=True)[1]]] = 0
+    return replace(grid, cell_arrays=grid.cell_arrays | {GHOSTS: flags})
 
 
 def joined_arrays(parts: list[tuple[dict[str, Array], int]]) -> dict[str, Array]:

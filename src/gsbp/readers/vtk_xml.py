@@ -22,6 +22,7 @@ from gsbp.readers.vtk_grids import (
     joined,
     rectilinear_points,
     structured,
+    without_repeats,
 )
 from gsbp.readers.vtk_groups import is_group_array
 from gsbp.readers.vtk_xml_arrays import XmlFile, count_of
@@ -32,14 +33,16 @@ _DATA_SETS = ("UnstructuredGrid", "PolyData", "StructuredGrid", "RectilinearGrid
 def read_vtk_xml(data: bytes, path: Path) -> Elements:
     """The cells of all pieces."""
     file = XmlFile(data)
-    if file.root.get("type") not in [f"P{kind}" for kind in _DATA_SETS]:
-        return vtk_elements(joined(_pieces(file)))
-    grids = []
-    for piece in piece_files(file.root, path):
+    kind = file.root.get("type", "")
+    parallel = kind in [f"P{own}" for own in _DATA_SETS]
+    grids = [] if parallel else _pieces(file)
+    for piece in piece_files(file.root, path) if parallel else ():
         try:
             grids += _pieces(XmlFile(file_bytes(piece)))
         except GsbpError as error:
             raise GsbpError(f"In its piece {piece.name}: {error}") from None
+    if len(grids) > 1 and kind.endswith(_DATA_SETS[2:]):
+        return vtk_elements(without_repeats(joined(grids)))
     return vtk_elements(joined(grids))
 
 
