@@ -90,7 +90,7 @@ def test_a_mesh_file_is_found_beside_its_config_and_watched(project):
     )
     mesh = "%2E.%2Fa %7Bb%7D/meshes/level2.nc"
     arguments = (f"results/{mesh}", "my {studies}/mine.yaml")
-    project.run(*arguments)
+    assert "Ran 1 job in" in project.run(*arguments, "--quiet")
     assert (project.results / mesh).exists()
     assert project.planned(*arguments) == set()
     (folder / "grid.xyz").write_text("1\n2 2\n0 2 0 2\n0 0 1 1\n")
@@ -110,7 +110,7 @@ def test_snakemakes_report_has_the_tables_and_figures_with_their_captions(quick)
     with zipfile.ZipFile(quick.path / "summary.zip") as archive:
         names, page = [Path(name).name for name in archive.namelist()], archive.read("summary/report.html").decode()
     assert [names.count(name) for name in ("degree4.csv", "mesh.png", "error.png", "convergence.png")] == [3] * 4
-    assert "Maximum errors and rates of degree 4" in page and "The coarsest mesh." in page
+    assert "Errors and rates of degree 4" in page and "The coarsest mesh." in page
 
 
 def test_the_jobs_conda_environment_names_no_other_file_and_has_the_pins():

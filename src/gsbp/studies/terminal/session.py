@@ -30,6 +30,10 @@ def run(words: Sequence[str]) -> int:
 
     log = Path(options.directory or "", ".snakemake", "log", f"{datetime.now():%Y-%m-%dT%H%M%S.%f}.gsbp.log")
     began, folder, verbose = time.monotonic(), Path.cwd(), "--verbose" in words
+    if quietness and not verbose:
+        # A quiet Snakemake does not say that a job has finished. The last `--quiet` holds, and this hides little.
+        end = [*arguments, "--"].index("--")
+        arguments[end:end] = ["--quiet", "host"]
     with nullcontext() if verbose else _errors_into(log) as screen:
         listener = Listener(screen, opening, quiet=bool(quietness))
         logger.addFilter(listener)
