@@ -151,6 +151,16 @@ def test_a_node_on_a_jump_starts_with_its_own_elements_state(tmp_path):
     assert start.tolist() == [[2, 2, 1, 1], [2, 2, 0, 0]]
 
 
+def test_a_condition_on_a_periodic_side_is_named_as_such(tmp_path):
+    with pytest.raises(gsbp.GsbpError, match="A periodic side takes no condition"):
+        study_of(tmp_path, "name: diffusion, exact: y, boundaries: {xmin: neumann}", box="[2, 2], periodic: x")
+
+
+def test_adapt_takes_the_steps_between_meshes(tmp_path):
+    study = study_of(tmp_path, "name: burgers, exact: x, end_time: 1, adapt: {levels: 1, every: 3}")
+    assert gsbp.Adapt(**study.problem["adapt"]).every == 3
+
+
 def test_dearer_problems_get_more_resources(tmp_path):
     def needs(equation):
         study = study_of(tmp_path, f"{equation}, exact: [1, 0, 0, 1], end_time: 1", levels="100")

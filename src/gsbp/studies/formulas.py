@@ -36,6 +36,17 @@ LOGIC = {"<": np.less, "<=": np.less_equal, "and": np.logical_and, "or": np.logi
 _OPERATIONS = ARITHMETIC | FUNCTIONS | LOGIC | {"where": np.where}
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 _SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+# What other codes, or the library, call these keys and words.
+_SYNONYMS = {
+    "end_time": ("t_end", "tend", "t", "t_final", "final_time", "t_max", "tmax"),
+    "step_fraction": ("cfl", "dt"),
+    "boundaries": ("bc", "bcs"),
+    "kappa": ("conductivity", "diffusivity"),
+    "viscosity": ("mu",),
+    "diffusion": ("heat", "laplace", "poisson"),
+    "acoustics": ("wave", "sound"),
+    "finite_difference": ("fd",),
+}
 _TYPOGRAPHY = str.maketrans(
     {"^": "**", "²": "**2", "³": "**3", "−": "-", "–": "-", "·": "*", "×": "*", "π": "pi", "≤": "<=", "≥": ">="}
 )
@@ -104,7 +115,8 @@ def as_function(text: str, variables: Sequence[str], *, condition: bool = False)
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A sentence that suggests the closest of `choices`, and lists them."""
     choices = list(choices)
-    close = get_close_matches(word.lower()[:100], choices, n=1, cutoff=0.5)
+    close = [meant for meant, others in _SYNONYMS.items() if meant in choices and word.lower() in others]
+    close = close or get_close_matches(word.lower()[:100], choices, n=1, cutoff=0.5)
     return (f"Did you mean {close[0]!r}? " if close else "") + f"Choose from: {', '.join(choices) or 'nothing'}."
 
 
@@ -114,6 +126,8 @@ def _number(node: ast.expr, variables: Sequence[str]) -> Tree:
             return _folded(node, "+", 0.0, float(value) if value < 1e308 else np.inf)
         case ast.Name(id=name) if name in variables or name in _CONSTANTS:
             return _CONSTANTS.get(name, name)
+        case ast.Name(id=name) if name in FUNCTIONS:
+            raise GsbpError(f"{name} needs brackets right after it. Write {name}(x), or {name}(x)^2 for its square.")
         case ast.Name(id=name):
             raise GsbpError(f"The formula uses the unknown name {name!r}. {nearest(name, [*variables, *_CONSTANTS])}")
         case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):

@@ -24,6 +24,7 @@ UNNAMED = ""
 
 _FORMULAS = {"type": "array", "items": {"type": "string", "format": "formula"}}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_DERIVED = ("source", "forcing", "rhs", "f", "initial", "initial_condition", "u0", "inflow")
 _LIMITS = {
     "minimum": "It must be at least {}, not {:g}.",
     "maximum": "It must be at most {}, not {:g}.",
@@ -96,6 +97,8 @@ class _Reader:
         """Conditions by name. One key alone may be a name or a condition, which only the mesh can tell."""
         if isinstance(node, yaml.ScalarNode):
             return {UNNAMED: self.condition(node, place)}
+        if isinstance(node, yaml.SequenceNode):
+            raise place.error("Give one condition for all, or one for each name, as in {xmin: wall, xmax: outflow}.")
         pairs, found = self.pairs(node, None, place), {}
         if len(pairs) == 1:
             with suppress(GsbpError):
@@ -127,9 +130,15 @@ class _Reader:
         for key, (line, child) in self.pairs(node, known, place).items():
             place.lines[(*place.keys, key)] = line
             if known and key not in known:
+                if key in _DERIVED and "exact" in known:
+                    raise (place / key).error(f"Unknown key {key!r}. It is derived from exact, so leave it out.")
                 raise (place / key).error(f"Unknown key {key!r}. {nearest(key, known)}")
             if known and child.tag.endswith(":null") and child.value in ("", "~", "null"):
                 continue  # A key without a value has its default.
+            if known and key == "adapt" and isinstance(child, yaml.ScalarNode):
+                if as_flag(child.value) is False:
+                    continue
+                raise (place / key).error("Say how often an element may be halved, as in adapt: {levels: 2}.")
             values[key] = self.value(child, known[key] if known else rule["additionalProperties"], place / key)
         return values
 
@@ -183,7 +192,7 @@ def _scalar(text: str, rule: Spec) -> str | float | None:
     if kind is None:
         return _choice(text, rule["enum"])
     if kind == "integer" and (ends := as_range(text)) and ends[0] <= ends[1]:
-        raise GsbpError(f"{text!r} is a range, and this takes one number. Only levels, degree and order take ranges.")
+        raise GsbpError(f"{text!r} is a range, and this takes one number. Write one such as {ends[1]}.")
     try:
         number = parse(re.sub(r"^0+(?=\d)", "", text), ())
     except GsbpError as error:

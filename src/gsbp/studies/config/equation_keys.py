@@ -10,8 +10,10 @@ from gsbp.studies.calculus import derivative, expression, formula
 from gsbp.studies.config.conform import UNNAMED, as_flag
 from gsbp.studies.config.document import Place
 from gsbp.studies.equations.kind import Argument
-from gsbp.studies.formulas import nearest, parse
+from gsbp.studies.formulas import AXES, nearest, parse
 from gsbp.studies.study import Spec
+
+_SIDES = tuple(axis + end for axis in AXES for end in ("min", "max"))
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,13 @@ class EquationKeys:
             return dict.fromkeys(names, self._condition(given[UNNAMED], known, place))
         given = named
         for name in given:
+            if (
+                name not in names
+                and name in _SIDES[: 2 * mesh.dim]
+                and {*names} <= {*_SIDES}
+                and mesh.topology.periodic.any()
+            ):
+                raise (place / name).error(f"The mesh has no boundary {name!r}. A periodic side takes no condition.")
             if name not in names:
                 raise (place / name).error(f"The mesh has no boundary {name!r}. {nearest(name, names)}")
         if missing := ", ".join(name for name in names if name not in given):
@@ -105,7 +114,8 @@ class EquationKeys:
     def _condition(self, given: Spec, known: Mapping[str, Mapping[str, Argument]], place: Place) -> str | list[object]:
         ((written, data),) = given.items()
         if (word := _known(written, known)) is None:
-            raise place.error(f"Unknown value {written!r}. {nearest(written, known)}")
+            hint = " Periodic sides are joined by the mesh's key periodic." * (written == "periodic")
+            raise place.error(f"Unknown value {written!r}. {nearest(written, known)}{hint}")
         arguments, found = known[word], {}
         if data and not arguments:
             raise place.error(f"The condition {word} takes no data. Write the word alone.")

@@ -17,6 +17,8 @@ def entries(node: yaml.Node, rule: Spec) -> list[yaml.Node]:
     nodes = node.value if isinstance(node, yaml.SequenceNode) else [node]
     item, form = rule["items"], rule.get("format")
     if not all(isinstance(entry, yaml.ScalarNode) for entry in nodes):
+        if item.get("format") == "formula" or item.get("type") in ("number", "integer"):
+            raise GsbpError("This takes one plain list, such as [1, 0, 0, 1], with no names and no lists inside it.")
         return nodes
     if form == "bounds":
         return _bounds(node, nodes)
@@ -41,6 +43,8 @@ def as_range(text: str) -> tuple[int, int] | None:
 
 
 def _members(node: yaml.Node, allowed: list[int] | None) -> list[yaml.Node]:
+    if re.fullmatch(r"\d+(\s*[-–−:]\s*\d+){2,}", text := node.value.strip()):
+        raise GsbpError(f"{text} is no range. Give its two ends, as in 1-4, or list the numbers: [1, 2, 4].")
     if not (ends := as_range(node.value)):
         return [node]
     low, high = ends

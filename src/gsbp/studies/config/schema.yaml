@@ -83,6 +83,7 @@ properties:
                 levels: {type: integer, minimum: 0, maximum: 20}
                 degrees: {type: array, format: ranges, minItems: 1, items: *degree}
                 tolerance: *tolerance
+                every: *count
                 max_nodes: *count
             interior_dissipation: {type: number, minimum: 0}
             velocity: *formulas
