@@ -47,6 +47,12 @@ KINDS = {
     "junction": junction,
     "wake": wake,
 }
+STORED = KINDS | {"line": lambda: gsbp.discretize(gsbp.box((2,)).refined([True, False]), gsbp.gauss(2))}
+
+
+def carried(options, adapt, inflow):
+    equation = gsbp.Advection(gsbp.discretize(gsbp.box((4,)), gsbp.gauss(2)), 1, inflow)
+    return gsbp.solve(equation, lambda x: np.exp(-20 * x**2), 0.2, 0.01, times=[0.05], adapt=adapt, **options)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -80,7 +86,7 @@ def test_a_mapped_mesh_is_stored_to_round_off(tmp_path):
 )
 def test_operators_of_every_format_open(path):
     """Never write these files again: users hold files like them."""
-    loaded, fresh = gsbp.load(path), KINDS[path.stem.removeprefix("operator_")]()
+    loaded, fresh = gsbp.load(path), STORED[path.stem.removeprefix("operator_")]()
     u = np.sin(np.arange(fresh.size))
     assert loaded.verify().passed
     assert_close(loaded.x, fresh.x)
@@ -127,6 +133,24 @@ def test_a_checkpoint_of_format_1_resumes(tmp_path):
     """It is from this very run, stopped at t = 0.5."""
     path = shutil.copy(FIXTURES / "format_1" / "checkpoint.nc", tmp_path)
     assert gsbp.solve(lambda t, u: np.ones(1), [0.0], 1, 0.25, checkpoint=path).u == pytest.approx([1])
+
+
+def test_a_mesh_of_format_2_opens():
+    mesh = load_mesh(FIXTURES / "format_2" / "mesh.nc")
+    assert mesh.centers.tolist() == STORED["line"]().mesh.centers.tolist()
+    assert sorted(mesh.coarsened().centers[0]) == [-0.5, 0.5]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("name", "adapt"), [("checkpoint", None), ("checkpoint_adapted", gsbp.Adapt(1, every=2))])
+def test_a_checkpoint_of_format_2_resumes(tmp_path, name, adapt):
+    """It is from this very run, stopped near t = 0.1. A fresh start would lose the mark on its first state."""
+    path = shutil.copy(FIXTURES / "format_2" / f"{name}.nc", tmp_path)
+    with netCDF4.Dataset(path, "a") as dataset:
+        dataset["values"][: dataset["value_count"][0]] += 1
+    resumed, fresh = (carried(file, adapt, lambda x, t: np.sin(t) + 0 * x) for file in ({"checkpoint": path}, {}))
+    assert resumed.u == pytest.approx(fresh.u, abs=1e-12)
+    assert resumed.states[0] == pytest.approx(fresh.states[0] + 1, abs=1e-12)
 
 
 @pytest.fixture
