@@ -8,7 +8,7 @@ studies:
     operators:
       family: [gauss, lobatto]
       degree: 3
-    levels: [2, 4, 8]
+    levels: [4, 6, 8]
     equation:
       name: euler
       exact: # density, velocity, pressure
