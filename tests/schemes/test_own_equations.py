@@ -189,6 +189,11 @@ def test_a_sweep_over_gamma_compiles_once():
     assert kernel_address.cache_info().currsize == kernels
 
 
+def test_a_method_named_like_a_condition_leaves_the_default_inflow():
+    sbp, logging = discretization("1D"), type("Logging", (gsbp.Advection,), {"on_step": lambda self, t, u: None})
+    assert_close(logging(sbp, 1).rhs(0, sbp.x[0]), gsbp.Advection(sbp, 1).rhs(0, sbp.x[0]))
+
+
 def test_a_shipped_equation_keeps_its_own_copy_of_a_field():
     sbp = discretization("1D")
     advection = gsbp.Advection(sbp, [speed := 2 + sbp.x[0]])

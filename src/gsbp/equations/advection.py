@@ -32,6 +32,7 @@ class Advection(gsbp.Equation):
     """
 
     variables = ("u",)
+    zero_inflow = True  # By default, also in a subclass with a method whose name starts as a condition's does.
     velocity: Given | Sequence[Given]
     upwind: bool
 

@@ -27,6 +27,7 @@ class Burgers(gsbp.Equation):
     """
 
     variables = ("u",)
+    zero_inflow = True  # By default, also in a subclass with a method whose name starts as a condition's does.
     direction: Values
     upwind: bool
 

@@ -41,11 +41,12 @@ class Conditions:
     def __init__(self, equation: object, sbp: Discretization, given: Boundaries, count: int, needed: Array) -> None:
         self._equation, self._x, self._count, self._team = equation, sbp.boundary, count, sbp.team
         self._methods = {_plain(name): name for name in dir(type(equation)) if name.startswith(PREFIX)}
+        self._must_choose = bool(self._methods) and not getattr(equation, "zero_inflow", False)
         everywhere = sbp.team.all(needed.all()) and bool(sbp.mesh.boundary_names)
         self.kinds: list[Kind] = [] if everywhere else [Kind(None, (("state", count),))]
         self.marks = np.zeros(len(needed))
         self.data: list[tuple[int, Array, Data]] = []
-        for label, condition, points in by_boundary(sbp, {} if given is None and self._methods else given, needed):
+        for label, condition, points in by_boundary(sbp, {} if given is None and self._must_choose else given, needed):
             kind, values = self._parsed(label, condition, points)
             self.kinds += [kind] * (kind not in self.kinds)
             self.marks[points] = self.kinds.index(kind)
@@ -72,7 +73,7 @@ class Conditions:
     def _parsed(self, label: str, condition: Condition, points: Array) -> tuple[Kind, list[Data]]:
         named = isinstance(condition, tuple | list) and len(condition) == 2 and isinstance(condition[0], str)
         name, given = condition if named else (condition, {})  # type: ignore[misc]
-        if not isinstance(name, str) and not (name is None and self._methods):
+        if not isinstance(name, str) and not (name is None and self._must_choose):
             title = f"The {'data' if self._methods else 'inflow'} on {label}"
             data = [] if name is None else [Data(cast(Given, name), self._x.x[:, points], self._count, title)]
             return Kind(None, (("state", self._count),)), data
