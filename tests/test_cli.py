@@ -2,6 +2,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 from readers import samples
@@ -73,6 +74,15 @@ def test_bad_input_gets_one_line_and_status_one(check, text, options, message):
     status, out, err = check(text, *options)
     assert (status, out, err.count("\n")) == (1, "", 1)
     assert err.startswith("gsbp: error: ") and message in err
+
+
+def test_a_block_with_a_collapsed_edge_is_checked_with_gauss_elements(check):
+    radius, angle = np.meshgrid(np.linspace(0, 1, 17), np.linspace(0, np.pi / 2, 17))
+    text = "1\n17 17\n" + "\n".join(map(str, np.ravel([radius * np.cos(angle), radius * np.sin(angle)])))
+    assert "add --gauss" in check(text)[2]
+    status, out, _ = check(text, "--gauss")
+    assert status == 0 and "16 quadrilaterals" in out
+    assert float(out.partition("area")[2].split()[0]) == pytest.approx(np.pi / 4, rel=1e-4)
 
 
 def test_a_failed_verification_gets_status_one(check, monkeypatch):

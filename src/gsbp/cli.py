@@ -85,6 +85,7 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument(
         "--plot", metavar="FILE", help="draw the mesh to a .png, .pdf or .svg (3D as a slice), or write a .vtu"
     )
+    check.add_argument("--gauss", action="store_true", help="put Gauss elements on Plot3D blocks too")
     check.add_argument("--walls", nargs="*", metavar="NAME", help="named faces between cells to keep as thin walls")
     check.add_argument("--periodic", action="store_true", help="join the sides that the file declares periodic")
     check.set_defaults(action=_check)
@@ -107,7 +108,7 @@ def _init(arguments: argparse.Namespace) -> int:
 def _check(arguments: argparse.Namespace) -> int:
     from gsbp.views.checking import check
 
-    if check(arguments.mesh, arguments.degree, arguments.plot, arguments.walls, arguments.periodic):
+    if check(arguments.mesh, arguments.degree, arguments.plot, arguments.walls, arguments.periodic, arguments.gauss):
         return 0
     raise GsbpError(f"{arguments.mesh}: the operator fails its verification. Look for nearly flat elements.")
 

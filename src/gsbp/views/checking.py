@@ -21,7 +21,14 @@ from gsbp.views.vtu import write_vtu
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
-def check(path: str, degree: int | None, picture: str | None, walls: list[str] | None, periodic: bool = False) -> bool:
+def check(
+    path: str,
+    degree: int | None,
+    picture: str | None,
+    walls: list[str] | None,
+    periodic: bool = False,
+    spectral: bool = False,
+) -> bool:
     """Print what the mesh holds and its operator's residuals and accuracy, and tell whether the residuals pass."""
     suffix = Path(picture or "").suffix.lower()
     if picture is not None and suffix not in (*_PICTURES, ".vtu"):
@@ -34,7 +41,7 @@ def check(path: str, degree: int | None, picture: str | None, walls: list[str] |
     if picture is not None and suffix in _PICTURES:
         _draw(mesh, picture)
     try:
-        sbp, description = _discretized(mesh, degree)
+        sbp, description = _discretized(mesh, degree, spectral)
     except GsbpError as error:
         raise GsbpError(f"{path}: {error}") from None
     print(f"{'mesh':<13}{path}\n{'operator':<13}{description}\n{summary(sbp)}", flush=True)
@@ -45,13 +52,21 @@ def check(path: str, degree: int | None, picture: str | None, walls: list[str] |
     return residuals.passed
 
 
-def _discretized(mesh: Mesh, degree: int | None) -> tuple[Discretization, str]:
+def _discretized(mesh: Mesh, degree: int | None, spectral: bool = False) -> tuple[Discretization, str]:
     """The operator and its description. Unless a degree is given, blocks get an order that suits them."""
     base = mesh.geometry.base
     if not isinstance(base, Grids):
         degree = degree or min(max(3, geometry_degree(mesh.geometry)), MAX_DEGREE)
         return discretize(mesh, gauss(degree)), f"Gauss elements of degree {degree}"
     fewest = min(min(block.shape[1:]) for block in base.blocks)
+    if spectral:
+        degree = degree or 3
+        halvings = max(((fewest - 1) // degree).bit_length() - 1, 0)  # No element spans fewer cells than its degree.
+        for _ in range(halvings):
+            mesh = mesh.refined()
+        return discretize(
+            mesh, gauss(degree)
+        ), f"Gauss elements of degree {degree}, on blocks halved {halvings} time(s)"
     order = 2 * degree if degree else 4 if fewest >= minimum_points(4) else 2
     try:
         return discretize(
@@ -62,6 +77,8 @@ def _discretized(mesh: Mesh, degree: int | None) -> tuple[Discretization, str]:
             raise GsbpError(f"{error} Use --degree {error.order // 2}.") from None
         warnings.warn(str(error), stacklevel=3)
         return _discretized(mesh, error.order // 2)
+    except GsbpError as error:
+        raise GsbpError(f"{error} For Gauss elements on the blocks, add --gauss.") from None
 
 
 def _draw(mesh: Mesh, picture: str) -> None:
