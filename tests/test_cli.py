@@ -99,3 +99,19 @@ def test_help_and_version_load_no_heavy_package():
         command = [sys.executable, "-X", "importtime", "-c", "from gsbp.cli import main; main()", option]
         result = subprocess.run(command, capture_output=True, text=True, check=True)
         assert answer in result.stdout and "numpy" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--bogus"], "unrecognized arguments: --bogus"),
+        (["--cores", "0"], "at least 1"),
+        (["-j0"], "at least 1"),
+        (["--cores", "two"], "must be integer"),
+    ],
+)
+def test_a_wrong_option_of_run_gets_one_line(tmp_path, monkeypatch, capsys, options, message):
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", "--dry-run", *options]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line

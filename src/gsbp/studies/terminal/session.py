@@ -1,17 +1,21 @@
 """`gsbp run`: Snakemake in this process, so that signals reach it, with its output in a log."""
 
+import io
 import os
 import sys
 import time
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, redirect_stderr
 from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
 from snakemake import cli
+from snakemake.exceptions import CliException
 from snakemake.logging import logger
 
+from gsbp.errors import GsbpError
 from gsbp.studies import launching
 from gsbp.studies.terminal import ending, events
 from gsbp.studies.terminal.listener import Listener
@@ -20,7 +24,7 @@ from gsbp.studies.terminal.listener import Listener
 def run(words: Sequence[str]) -> int:
     """Run the workflow with the arguments of `gsbp run`, say how it ended, and return the exit status."""
     arguments = launching.snakemake_arguments(words)
-    options = cli.parse_args(arguments)[1]
+    options = _options(arguments)
     quietness = set() if options.quiet is None else {str(kind) for kind in options.quiet} or {"progress"}
     opening = "" if options.config or options.configfile or quietness else launching.default_notice(options.targets)
     if options.dryrun:
@@ -58,6 +62,24 @@ def run(words: Sequence[str]) -> int:
     elif "all" not in quietness and not (options.touch or options.immediate_submit):
         print(ending.success(listener.loaded, listener.work.finished, time.monotonic() - began))
     return status
+
+
+def _options(arguments: list[str]) -> Namespace:
+    """Snakemake's options. It would answer a wrong one with pages of usage, and wait forever for zero cores."""
+    try:
+        with redirect_stderr(io.StringIO()) as said:
+            options = cli.parse_args(arguments)[1]
+    except CliException as error:
+        raise GsbpError(str(error)) from None
+    except SystemExit as stop:
+        if not stop.code:
+            raise
+        cause = said.getvalue().rpartition("error: ")[2].strip()
+        raise GsbpError(f"{cause}. `gsbp run --help` and `snakemake --help` list the options.") from None
+    for name in ("cores", "jobs"):
+        if isinstance(count := getattr(options, name), int) and count < 1:
+            raise GsbpError(f"--{name} must be at least 1, not {count}. Leave it out for the default.")
+    return options
 
 
 def _snakemake(arguments: list[str]) -> int:
