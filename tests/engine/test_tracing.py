@@ -74,7 +74,7 @@ def test_a_state_acts_as_an_array_of_rows(random):
         "np.mean(u, axis=0) + u.mean(axis=0) + np.any(u > 0, axis=0) + np.cross(u, n, axis=0)[0]",
         "np.sum(u, axis=0, where=n > 0) + np.max(u, axis=0, initial=0.5)",
         "np.divide(u, n, out=np.ones_like(u), where=n > 0)[0]",
-        "np.clip(u[0], a_max=1, a_min=0) + np.clip(u[1], max=0) + u[2].clip(0, 1) + u.clip(max=0.5)[0]",
+        "np.clip(u[0], a_max=1, a_min=0) + np.clip(u[1], None, 0) + u[2].clip(0, 1) + u.clip(max=0.5)[0]",
         "u[0].copy().real + (u[0] > 0).astype(float) + u.astype(float)[1] + np.zeros(u[0].shape)",
         "np.copysign(u[0], u[1]) + np.fmax(u[0], u[1]) + np.fmin(0, u[2]) + np.isfinite(u[0])",
         "np.select([u[0] > 0, u[1] > 0], [n[0], n[1]], 2.0) + np.isclose(u[0], u[1], atol=1)",
