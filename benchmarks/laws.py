@@ -129,6 +129,7 @@ def run(mesh: Any, family: str) -> Any:
 def measure(family: str, cells: int) -> dict[str, Any]:
     """A whole run in 2D. Its memory is what it adds to that of a tiny one."""
     run(curved_box(4, 4), family)
+    gsbp.box((40, 40))  # A mesh of this size loads numba, which is no cost of the nodes.
     before, euler = peak_bytes(), run(curved_box(cells, cells), family)
     added, sbp = peak_bytes() - before, euler.sbp
     apply = timed(euler, state(sbp.x))

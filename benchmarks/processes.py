@@ -65,6 +65,7 @@ def measure(cells: int) -> dict[str, Any]:
         return sbp, seconds
 
     run(4)
+    gsbp.box((40, 40))  # A mesh of this size loads numba, which is no cost of the nodes.
     before = peak_bytes()
     sbp, seconds = run(cells)
     peak = peak_bytes()

@@ -45,7 +45,7 @@ def write(path, kind, nodes, side_sets, storage="NETCDF3_64BIT_OFFSET", axes=Non
             put("ss_names", np.array(names, "S33").view("S1").reshape(-1, 33), "num_side_sets", "len_name", dtype="S1")
         if len(node_set):
             put("ns_prop1", [5], "num_node_sets")
-            put("node_ns1", 1 + used[node_set], "num_nod_ns1")
+            put("node_ns1", 1 + used.ravel()[node_set], "num_nod_ns1")
         for k, rows in enumerate(side_sets, 1):
             for name, column in zip(("elem", "side"), np.transpose(rows), strict=True):
                 put(f"{name}_ss{k}", column, f"num_side_ss{k}")
