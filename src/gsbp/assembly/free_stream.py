@@ -11,6 +11,7 @@ import numpy as np
 from gsbp.arrays import EPS, Array, along
 from gsbp.assembly.block_poisson import BlockPoisson
 from gsbp.assembly.layout import Group, Layout
+from gsbp.assembly.normals import normals_on_faces
 from gsbp.assembly.patches import Patchwork
 from gsbp.sbp1d.operator import Operator1D
 
@@ -24,11 +25,7 @@ def preserve_free_stream(
     layout: Layout, P: Array, M: Array, inner: Patchwork, inner_normals: Array, outer: Patchwork, outer_normals: Array
 ) -> None:
     """Correct `M` in place. No element's result depends on which others share its part."""
-    loads = np.zeros((len(M), layout.face_size))
-    for load, inside, outside in zip(loads, inner_normals, outer_normals, strict=True):
-        inner.spread(0, inside, load)
-        inner.spread(1, -inside, load)
-        outer.spread(0, outside, load)
+    loads = normals_on_faces(layout, inner, inner_normals, outer, outer_normals)
     for part in layout.parts():
         metrics, lifted = part.gather(M), part.lift(loads)
         if part.spectral:

@@ -59,6 +59,18 @@ def _shares(batch: Batch, normals: Array) -> Array:
     return sizes / sizes.sum(axis=-1, keepdims=True)
 
 
+def normals_on_faces(
+    layout: Layout, inner: Patchwork, inner_normals: Array, outer: Patchwork, outer_normals: Array
+) -> Array:
+    """`Iᵀ ν` on all faces, pointing outward."""
+    normals = np.zeros((len(inner_normals), layout.face_size))
+    for target, inside, outside in zip(normals, inner_normals, outer_normals, strict=True):
+        inner.spread(0, inside, target)
+        inner.spread(1, -inside, target)
+        outer.spread(0, outside, target)
+    return normals
+
+
 def positions(geometry: Geometry, patchwork: Patchwork) -> Array:
     """Where the points lie, as `(dim, points)`."""
     x = np.empty((geometry.dim, patchwork.size))

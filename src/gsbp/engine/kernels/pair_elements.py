@@ -18,7 +18,7 @@ from gsbp.engine.kernels.form import PairForm
 from gsbp.engine.kernels.pair_sites import Sites
 from gsbp.engine.kernels.pair_subcells import blend_residuals
 from gsbp.engine.kernels.stages import Output
-from gsbp.engine.kernels.traces import face_ends, interpolated_stretches
+from gsbp.engine.kernels.traces import face_ends, interpolated_stretches, picks
 from gsbp.engine.tracing.calls import Call
 from gsbp.engine.tracing.vector import CACHE_LINE, INT32, Code, Index, Integer, Memory, Registers, Vector
 
@@ -51,7 +51,7 @@ def pair_table(operators: Operators) -> Array:
             add((nodes[i], nodes[j]), (rows[i], rows[j]), (operator.Q[i, j], -operator.Q[j, i]))
         for face in (2 * axis, 2 * axis + 1):
             own = np.arange(faces[face], faces[face + 1])
-            for i, weight in enumerate(ends[face]) if np.count_nonzero(ends[face]) > 1 else ():
+            for i, weight in () if picks(ends[face]) else enumerate(ends[face]):
                 add((nodes[i], size + own), (rows[i], len(shape) * size + own), (0, weight))
     return np.concatenate(parts)
 

@@ -9,6 +9,7 @@ import numpy as np
 from gsbp.arrays import Array, chunks
 from gsbp.assembly.data import OperatorData
 from gsbp.assembly.layout import Group, face_offsets
+from gsbp.assembly.normals import normals_on_faces
 from gsbp.assembly.patches import Patchwork
 from gsbp.engine.kernels.form import PairForm
 from gsbp.engine.kernels.pair_blocks import block_pairs
@@ -89,13 +90,8 @@ class PairSweep(Sweep):
 
 
 def face_normals(data: OperatorData, inner: Patchwork, outer: Patchwork) -> Array:
-    """`Iᵀ ν` on all faces, pointing outward."""
-    normals = np.zeros((data.dim, data.layout.face_size))
-    for target, inside, outside in zip(normals, data.inner_normals, data.outer_normals, strict=True):
-        inner.spread(0, inside, target)
-        inner.spread(1, -inside, target)
-        outer.spread(0, outside, target)
-    return normals
+    """The operator's normals, taken to the faces by the interpolation of `inner` and `outer`."""
+    return normals_on_faces(data.layout, inner, data.inner_normals, outer, data.outer_normals)
 
 
 def on_faces(group: Group, values: Array) -> Array:
