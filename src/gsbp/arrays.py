@@ -83,6 +83,12 @@ def components(values: object, count: int, name: str) -> list[ArrayLike]:
     raise GsbpError(f"{name} must have {count} components, not {found}.")
 
 
+def components_or_one(values: object, count: int, name: str) -> list[ArrayLike]:
+    """`components`, where a single one may also stand alone."""
+    alone = count == 1 and operator.length_hint(values if np.iterable(values) else ()) != 1
+    return components([values] if alone else values, count, name)
+
+
 def require_arguments(function: Callable[..., object], arguments: Sequence[str], name: str) -> None:
     """Refuse a user's function that cannot be called with these arguments."""
     try:

@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from operator import length_hint
 
 import numpy as np
 
-from gsbp.arrays import Array, components, real_array
+from gsbp.arrays import Array, components_or_one, real_array
 from gsbp.engine.forms.pairing import Law, Shocks, pairs
 from gsbp.engine.plan.pair_blends import BlendedSweep
 from gsbp.engine.plan.pair_sweep import PairSweep
@@ -132,12 +131,12 @@ class ConservationLaw(Sourced):
         """Numbers or arrays, as rows of one shape. A `velocity` gives a row an axis. Numbers alone fill all nodes."""
         dim, rows = self.sbp.mesh.dim, []
         for name, given in parts.items():
-            vector = name == "velocity" and not (dim == 1 and length_hint(given if np.iterable(given) else ()) != 1)
+            vector = name == "velocity"
             # A fluid at rest may be written as one zero.
-            entries = [0] * dim if vector and np.isscalar(given) and given == 0 else given
+            entries = [0] * dim if vector and dim > 1 and np.isscalar(given) and given == 0 else given
             rows += [
                 real_array(row, f"The {name}")
-                for row in (components(entries, dim, f"The {name}") if vector else [given])
+                for row in (components_or_one(entries, dim, f"The {name}") if vector else [given])
             ]
         try:
             return np.array(np.broadcast_arrays(*rows, np.zeros(() if any(map(np.ndim, rows)) else self.sbp.size))[:-1])

@@ -1,13 +1,12 @@
 """Users' data: functions `g(x, y, t)` or constants, on the boundary or in the domain, and their coefficient fields."""
 
 from collections.abc import Callable, Sequence
-from operator import length_hint
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gsbp.arrays import Array, coefficient, components, numeric_array, read_only, require_arguments
+from gsbp.arrays import Array, coefficient, components_or_one, numeric_array, read_only, require_arguments
 from gsbp.errors import GsbpError
 from gsbp.operators.discretization import Discretization
 
@@ -37,10 +36,7 @@ class Data:
 
     def _checked(self, values: Values) -> Array:
         length = self._x.shape[1]
-        alone = self.count == 1 and length_hint(values if np.iterable(values) else ()) != 1
-        arrays = [
-            numeric_array(own, self.name) for own in ([values] if alone else components(values, self.count, self.name))
-        ]
+        arrays = [numeric_array(own, self.name) for own in components_or_one(values, self.count, self.name)]
         result = np.empty((self.count, length), np.result_type(*arrays))
         for row, array in zip(result, arrays, strict=True):
             if array.shape not in ((), (length,)):

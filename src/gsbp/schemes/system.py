@@ -6,12 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, wraps
 from numbers import Integral
-from operator import length_hint
 from typing import TypeVar, cast
 
 import numpy as np
 
-from gsbp.arrays import Array, components, field, numeric_array, read_only, require_arguments
+from gsbp.arrays import Array, components_or_one, field, numeric_array, read_only, require_arguments
 from gsbp.engine.tracing.watching import Watch
 from gsbp.errors import GsbpError
 from gsbp.operators.discretization import Discretization
@@ -82,8 +81,7 @@ class System:
         if callable(vector):
             require_arguments(vector, "xyz"[: len(sbp.x)], title)
             vector = vector(*sbp.x)
-        alone = len(sbp.x) == 1 and length_hint(vector if np.iterable(vector) else ()) != 1
-        entries = zip("xyz", [vector] if alone else components(vector, len(sbp.x), title), strict=False)
+        entries = zip("xyz", components_or_one(vector, len(sbp.x), title), strict=False)
         return {f"{name} along {axis}": fixed_field(entry, sbp, title) for axis, entry in entries}
 
     def coefficients(self) -> Mapping[str, Given]:
