@@ -54,6 +54,7 @@ def interface_part(runner: Runner, direction: Array, fields: Array) -> Array:
     closed.tiling = runner.tiling
     terms = Scheme(1, lambda u, D: [sum(a_k * (D_k @ u[0]) for a_k, D_k in zip(direction, D, strict=True))])
     sweep, results = closed.sweep(TracedScheme(terms, closed.data), volume=False), np.empty_like(fields)
+    plan = Plan(runner.tiling)
     for u, out in zip(fields, results, strict=True):
-        Plan(runner.tiling).run([Pass(sweep, u, out)])
+        plan.run([Pass(sweep, u, out)])
     return results
