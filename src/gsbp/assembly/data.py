@@ -59,6 +59,10 @@ class OperatorData:
     def groups(self) -> list[Group]:
         return self.layout.groups
 
+    def points_named(self, name: str) -> Array:
+        """Which of the boundary's points have a name."""
+        return self.outer.at_points(self.mesh.topology.names[name])
+
     def on_interfaces(self, u: Array) -> Array:
         """The mean of a field's two values at each point of `inner`."""
         faces = self.layout.traces(u)

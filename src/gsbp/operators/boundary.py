@@ -36,7 +36,7 @@ class Boundary:
     def __getitem__(self, name: str) -> "Boundary":
         require_boundary(name, self)
         if name not in self._parts:
-            chosen = self._data.outer.at_points(self._data.mesh.topology.names[name])
+            chosen = self._data.points_named(name)
             self._parts[name] = Boundary(self._data, self._whole or self, self._points[chosen[self._points]])
         return self._parts[name]
 

@@ -116,19 +116,14 @@ def by_boundary(sbp: Discretization, conditions: Boundaries, needed: Array) -> l
     owner = np.full(len(needed), -1)
     for number, name in enumerate(conditions):
         require_boundary(name, sbp.boundary)
-        owner[points_of(sbp, name)] = number
-    missing = [name for name in sbp.boundary if sbp.team.any((needed & (owner < 0))[points_of(sbp, name)].any())]
+        owner[sbp.data.points_named(name)] = number
+    missing = [name for name in sbp.boundary if sbp.team.any((needed & (owner < 0))[sbp.data.points_named(name)].any())]
     if missing:
         raise GsbpError(
             f"No condition is given on {', '.join(map(repr, missing))}. Give one for each. "
             f"The mesh's boundaries are {', '.join(map(repr, sbp.boundary))}."
         )
     return [(repr(name), conditions[name], np.flatnonzero(needed & (owner == n))) for n, name in enumerate(conditions)]
-
-
-def points_of(sbp: Discretization, name: str) -> Array:
-    """Which of the boundary's points have a name."""
-    return sbp.data.outer.at_points(sbp.data.mesh.topology.names[name])
 
 
 def _plain(name: str) -> str:

@@ -51,5 +51,5 @@ def _points(data: OperatorData, dirichlet: bool | str | Sequence[str] | None) ->
     chosen = np.zeros(data.outer.size, bool)
     for name in [dirichlet] if isinstance(dirichlet, str) else dirichlet:
         require_boundary(name, data.mesh.boundary_names)
-        chosen |= data.outer.at_points(data.mesh.topology.names[name])
+        chosen |= data.points_named(name)
     return chosen
